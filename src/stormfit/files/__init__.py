@@ -1,0 +1,1 @@
+"""Everything that stormfit reads from or writes to disk."""

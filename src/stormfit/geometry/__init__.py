@@ -1,0 +1,1 @@
+"""Where things are: the atmosphere, the shower frame, the axis and antenna layouts."""

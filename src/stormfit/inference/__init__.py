@@ -1,0 +1,1 @@
+"""From measured footprints to fields: parameters, likelihood, fit, scan and posterior."""

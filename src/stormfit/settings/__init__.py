@@ -1,0 +1,1 @@
+"""What a run file can say, as validated and immutable objects."""

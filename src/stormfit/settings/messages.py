@@ -1,0 +1,58 @@
+"""Turn pydantic's complaints into one sentence with the key and the remedy."""
+
+import difflib
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+
+_REMEDIES = {
+    "float_type": "give a number, without quotes or a unit",
+    "finite_number": "give a finite number",
+    "int_type": "give a whole number",
+    "model_type": "write it as a table, under [{key}]",
+    "tuple_type": "write it as a list, in [ ], or as repeated [[{key}]] tables",
+}
+
+
+def explain(error: ValidationError, root: type[BaseModel]) -> str:
+    """Describe the first fault. An unknown key goes first, since a misspelling causes the others."""
+    faults = error.errors()
+    fault = next((f for f in faults if f["type"] == "extra_forbidden"), faults[0])
+    path = fault["loc"]
+    key = _dotted(path)
+    if fault["type"] == "extra_forbidden":
+        return f"unknown key '{key}'; {_suggestion(root, path)}"
+    if fault["type"] == "missing":
+        return f"'{key}' is missing; add it"
+    if fault["type"] == "value_error":
+        cause = str(fault["ctx"]["error"])
+        return f"{key}: {cause}" if key else cause
+    remedy = _REMEDIES.get(fault["type"], "").format(key=key) or fault["msg"].replace("Input", "it")
+    return f"{key} = {fault['input']!r:.60} cannot be used: {remedy}"
+
+
+def _dotted(path: tuple[int | str, ...]) -> str:
+    """('layer', 0, 'top_km', 'value') reads layer1.top_km."""
+    parts = path[:-1] if path[-1:] == ("value",) else path
+    return "".join(str(part + 1) if isinstance(part, int) else f".{part}" for part in parts).lstrip(".")
+
+
+def _table_in(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next((table for inner in get_args(annotation) if (table := _table_in(inner))), None)
+
+
+def _suggestion(root: type[BaseModel], path: tuple[int | str, ...]) -> str:
+    table = root
+    for part in path[:-1]:
+        if isinstance(part, str) and part in table.model_fields:
+            table = _table_in(table.model_fields[part].annotation) or table
+    wrong = str(path[-1]).lower()
+    known = list(table.model_fields)
+    if wrong not in known:
+        for name, field in root.model_fields.items():
+            if (other := _table_in(field.annotation)) and wrong in other.model_fields:
+                return f"move it to the table [{name}]"
+    close = [k for k in known if k.startswith(f"{wrong}_")] or difflib.get_close_matches(wrong, known, 1)
+    return f"did you mean '{close[0]}'?" if close else f"the keys here are {', '.join(known)}"

@@ -1,0 +1,170 @@
+"""The tables of a run file. A key left at None comes from the event or from a default."""
+
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from stormfit.geometry.atmosphere import Atmosphere
+from stormfit.limits import MAX_FIELD_KVM, MAX_FREQUENCY_MHZ, MAX_LAYERS, MAX_ZENITH_DEG
+from stormfit.settings.base import Number, Parameter, Positive, Table, Whole
+
+
+class ShapeTable(Table):
+    """One bump of the longitudinal profile: Gaisser-Hillas, or (R, L) if either of those is given."""
+
+    xmax_gcm2: Parameter | None = None
+    x0_gcm2: Parameter | None = None
+    width_gcm2: Parameter | None = None
+    r: Parameter | None = None
+    l_gcm2: Parameter | None = None
+
+    @model_validator(mode="after")
+    def _one_shape(self) -> Self:
+        if self.is_rl and (self.x0_gcm2 or self.width_gcm2):
+            raise ValueError("give x0_gcm2 and width_gcm2 (Gaisser-Hillas) or r and l_gcm2, not both kinds")
+        return self
+
+    @property
+    def is_rl(self) -> bool:
+        return self.r is not None or self.l_gcm2 is not None
+
+
+class ShowerTable(ShapeTable):
+    zenith_deg: Annotated[Number, Field(ge=0, le=MAX_ZENITH_DEG)] | None = None
+    azimuth_deg: Number | None = None
+    core_m: tuple[Parameter, Parameter] | None = None
+    peak_particles: Positive | None = None
+
+    @field_validator("core_m", mode="before")
+    @classmethod
+    def _both_coordinates(cls, data: Any) -> Any:
+        """Let one table speak for x and y: ``core_m = { value = [0, 0], fixed = true }``."""
+        if not isinstance(data, dict):
+            return data
+        values = data.get("value", (None, None))
+        if not isinstance(values, list | tuple):
+            raise ValueError("the core's value must be a pair, [x, y]")
+        return [{**data, "value": value} for value in values]
+
+
+class BumpTable(ShapeTable):
+    """A second bump, whose peak is ``weight`` times that of the first."""
+
+    weight: Parameter
+
+
+class ProfileTable(Table):
+    """A tabulated profile, of particles or of the three currents. Xmax shifts it in depth."""
+
+    depth_gcm2: tuple[Number, ...]
+    particles: tuple[Annotated[Number, Field(ge=0)], ...] | None = None
+    current_x: tuple[Number, ...] | None = None
+    current_y: tuple[Number, ...] | None = None
+    charge_excess: tuple[Number, ...] | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        currents = [c for c in (self.current_x, self.current_y, self.charge_excess) if c is not None]
+        if (self.particles is None) == (not currents):
+            raise ValueError("give either particles, or currents (current_x, current_y, charge_excess)")
+        columns = currents or [self.particles or ()]
+        if len(self.depth_gcm2) < 4 or any(len(column) != len(self.depth_gcm2) for column in columns):
+            raise ValueError("give at least four depths, and one value for each depth in every column")
+        if any(deeper <= depth for depth, deeper in pairwise(self.depth_gcm2)):
+            raise ValueError("depth_gcm2 must rise from one entry to the next; sort the table")
+        if not any(any(column) for column in columns):
+            raise ValueError("the table holds nothing but zeros; give the shower's profile")
+        return self
+
+
+class SiteTable(Table):
+    ground_m: Number | None = None
+    b_field_ut: Number | None = None
+    inclination_deg: Number | None = None
+    declination_deg: Number | None = None
+    refractivity: Number | None = None
+    atmosphere: Atmosphere | None = None
+
+
+class ModelTable(Table):
+    cloud: Literal["v5", "2018"] = "v5"
+    smoothing_form: Literal["depth", "logistic"] = "depth"
+    parallel_b_current: bool = False
+    accuracy: Annotated[Number, Field(ge=1e-4, le=0.05)] = 0.002
+    smoothing: Parameter | None = None
+    charge_excess: Parameter | None = None
+    charge_slope: Parameter | None = None
+    drift_limit: Parameter | None = None
+    friction_kevm: Parameter | None = None
+    moliere_m: Parameter | None = None
+    thickness_axis_m: Parameter | None = None
+    thickness_100_m: Parameter | None = None
+    thickness_growth: Parameter | None = None
+
+    @field_validator("cloud", mode="before")
+    @classmethod
+    def _year_as_text(cls, data: Any) -> Any:
+        return "2018" if data == 2018 else data
+
+
+class ObservationTable(Table):
+    band_mhz: tuple[Number, Number] | None = None
+    window_ns: Annotated[Number, Field(ge=0, le=1000)] | None = None  # 0 asks for the whole trace
+
+    @field_validator("band_mhz")
+    @classmethod
+    def _rising(cls, band: tuple[float, float] | None) -> tuple[float, float] | None:
+        if band is not None and not 0 <= band[0] < band[1] <= MAX_FREQUENCY_MHZ:
+            raise ValueError(f"give [low, high] in MHz, with 0 ≤ low < high ≤ {MAX_FREQUENCY_MHZ:g}")
+        return band
+
+
+class LayerTable(Table):
+    """A layer's field across one shower's axis, or as a vector that several showers share."""
+
+    top_km: Parameter | None = None
+    field_kvm: Parameter | None = None
+    angle_deg: Parameter | None = None
+    east_kvm: Parameter | None = None
+    north_kvm: Parameter | None = None
+    up_kvm: Parameter | None = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if self.is_vector and (self.field_kvm or self.angle_deg):
+            raise ValueError("give field_kvm and angle_deg, or east_kvm, north_kvm and up_kvm, not both")
+        return self
+
+    @property
+    def is_vector(self) -> bool:
+        return bool(self.east_kvm or self.north_kvm or self.up_kvm)
+
+
+class NodeTable(Table):
+    height_km: Parameter | None = None
+    field_kvm: Parameter | None = None
+    angle_deg: Parameter | None = None
+
+
+class FitTable(Table):
+    likelihood: Literal["default", "absolute", "intensity"] = "default"
+    loss: Literal["squares", "robust"] = "squares"
+    layers: Annotated[Whole, Field(ge=0, le=MAX_LAYERS)] | None = None
+    optimise: bool = True
+    starts: Annotated[Whole, Field(ge=0, le=100_000)] | None = None
+    max_field_kvm: Annotated[Positive, Field(le=MAX_FIELD_KVM)] = 100.0
+    max_top_km: Annotated[Positive, Field(le=30)] = 14.0
+    min_gap_km: Positive = 0.3
+
+
+class Hypothesis(Table):
+    """A named variant of the run. Its keys replace the run's, and its layers or nodes the run's field."""
+
+    name: Annotated[str, Field(min_length=1)]
+    shower: ShowerTable | None = None
+    second_bump: BumpTable | None = None
+    model: ModelTable | None = None
+    layer: tuple[LayerTable, ...] = ()
+    node: tuple[NodeTable, ...] = ()
+    layers: Annotated[Whole, Field(ge=0, le=MAX_LAYERS)] | None = None

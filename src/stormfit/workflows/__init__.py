@@ -1,0 +1,1 @@
+"""The public functions: each reads its input, computes, and writes its output."""

@@ -1,0 +1,48 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+@pytest.fixture(scope="session")
+def missing():
+    """Skip a test for want of something outside the repository, or fail where that is required."""
+
+    def report(reason):
+        if os.environ.get("STORMFIT_REQUIRE_ALL"):
+            pytest.fail(reason)
+        pytest.skip(reason)
+
+    return report
+
+
+@pytest.fixture(scope="session")
+def real_data(missing):
+    """The folder of other people's files, which the repository does not hold."""
+    folder = ROOT.parent / "shared" / "data"
+    if not folder.is_dir():
+        missing("the real data in ../shared/data are absent")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def lofar_file(real_data):
+    return real_data / "lofar" / "data_275251207_cut.dat"
+
+
+@pytest.fixture(scope="session")
+def root():
+    return ROOT
