@@ -8,10 +8,11 @@ import numpy as np
 from stormfit.arrays import Array
 from stormfit.errors import InputError
 from stormfit.geometry.frame import Frame, Site
-from stormfit.limits import MAX_ANTENNAS, MAX_DISTANCE_M
+from stormfit.limits import MAX_ANTENNAS, MAX_DISTANCE_M, MAX_FREQUENCY_MHZ
 
 STOKES = ("I", "Q", "U", "V")
 LOFAR_BAND_MHZ = (30.0, 80.0)
+MAX_WINDOW_NS = 1000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +42,23 @@ class Event:
     sha256: str | None = None
 
     def __post_init__(self) -> None:
-        for name in ("x_m", "y_m", "stokes", "sigma"):
-            self._freeze(name, np.array(getattr(self, name), dtype=float))
-        self._freeze("masked", np.array(self.masked if len(self.masked) else np.zeros(len(self)), dtype=bool))
+        for name, ndmin in (("x_m", 1), ("y_m", 1), ("stokes", 2), ("sigma", 2)):
+            try:
+                values = np.array(getattr(self, name), dtype=float, ndmin=ndmin, order="C")
+            except (TypeError, ValueError):
+                raise InputError(f"{name} must be an array of numbers, with rows of one length") from None
+            self._freeze(name, values)
+        masked = np.array(self.masked if np.size(self.masked) else np.zeros(len(self)))
+        if not np.isin(masked, (0, 1)).all():
+            raise InputError("masked must hold True or False for each antenna, not antenna numbers")
+        self._freeze("masked", masked.astype(bool))
+        for name in ("comments", "stations", "notes"):
+            texts = getattr(self, name)
+            object.__setattr__(self, name, (texts,) if isinstance(texts, str) else tuple(map(str, texts)))
         self._check_shapes()
-        self._check_values()
+        self._check_observation()
+        if fault := first_fault(self.x_m, self.y_m, self.stokes, self.sigma):
+            raise InputError(f"antenna {fault[0] + 1} {fault[1]}")
         _ = self.frame
 
     def __len__(self) -> int:
@@ -77,15 +90,33 @@ class Event:
         if len(self.stations) not in (0, n):
             raise InputError(f"there are {len(self.stations)} station names for {n} antennas; give one each")
 
-    def _check_values(self) -> None:
-        finite = np.isfinite(np.vstack([self.x_m, self.y_m, self.stokes, self.sigma])).all(axis=0)
-        for bad, cause in (
-            (~finite, "holds a value that is not a finite number; correct or remove it"),
-            ((self.sigma <= 0).any(axis=0), "has an error σ ≤ 0; every σ must be positive"),
-            (
-                np.hypot(self.x_m, self.y_m) > MAX_DISTANCE_M,
-                f"lies over {MAX_DISTANCE_M:g} m from the axis; give metres from near the core, or remove it",
-            ),
-        ):
-            if bad.any():
-                raise InputError(f"antenna {np.argmax(bad) + 1} {cause}")
+    def _check_observation(self) -> None:
+        band = tuple(float(edge) for edge in np.ravel(self.band_mhz))
+        if len(band) != 2 or not 0 <= band[0] < band[1] <= MAX_FREQUENCY_MHZ:
+            raise InputError(
+                f"band_mhz = {list(band)} cannot be used; give [low, high] in MHz, with "
+                f"0 ≤ low < high ≤ {MAX_FREQUENCY_MHZ:g}"
+            )
+        if self.window_ns and not 0 < self.window_ns <= MAX_WINDOW_NS:
+            raise InputError(
+                f"window_ns = {self.window_ns:g} cannot be used; give up to {MAX_WINDOW_NS:g} ns, or 0 for "
+                "the whole trace"
+            )
+        object.__setattr__(self, "band_mhz", band)
+        object.__setattr__(self, "window_ns", float(self.window_ns) if self.window_ns else None)
+
+
+def first_fault(x_m: Array, y_m: Array, stokes: Array, sigma: Array) -> tuple[int, str] | None:
+    """The index of an antenna that no event can hold, with the cause and the remedy."""
+    finite = np.isfinite(np.vstack([x_m, y_m, stokes, sigma])).all(axis=0)
+    for bad, cause in (
+        (~finite, "holds a value that is not a finite number; correct or remove it"),
+        ((sigma <= 0).any(axis=0), "has an error σ ≤ 0; every σ must be positive"),
+        (
+            np.hypot(x_m / 2, y_m / 2) > MAX_DISTANCE_M / 2,  # halved, so that no input overflows
+            f"lies over {MAX_DISTANCE_M:g} m from the axis; give metres from near the core, or remove it",
+        ),
+    ):
+        if bad.any():
+            return int(np.argmax(bad)), cause
+    return None

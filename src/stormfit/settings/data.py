@@ -1,26 +1,49 @@
 """The tables of a run file that speak of the event and of extra output."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from stormfit.limits import MAX_DISTANCE_M
 from stormfit.settings.base import Number, Positive, Table, Whole
 
 
 class DataTable(Table):
-    """Which event to fit, and what to do with it first. Antennas are numbered from 1 in file order."""
+    """Which event to fit, and what to do with it first. Antennas are numbered from 1 in file order.
+
+    With ``keep_direction`` the run's direction serves only events that have none. Either of two rules
+    replaces every σ: ``sigma_fraction``·I + ``sigma_floor``, or √(4P(I + P)/n) for a ``noise_power`` P in
+    each of ``noise_samples`` n samples.
+    """
 
     event: str | None = None
     mask_antennas: tuple[Annotated[Whole, Field(ge=1)], ...] = ()
     mask_stations: tuple[str, ...] = ()
     max_distance_m: Positive | None = None
     reproject: bool = False
+    keep_direction: bool = False
+    sigma_fraction: Annotated[Number, Field(ge=0)] | None = None
+    sigma_floor: Annotated[Number, Field(ge=0)] | None = None
+    noise_power: Positive | None = None
+    noise_samples: Positive | None = None
+
+    @model_validator(mode="after")
+    def _one_rule(self) -> Self:
+        if (self.noise_power is None) != (self.noise_samples is None):
+            raise ValueError("noise_power and noise_samples belong together; give both or neither")
+        if self.noise_power and (self.sigma_fraction is not None or self.sigma_floor is not None):
+            raise ValueError("give sigma_fraction and sigma_floor, or noise_power, not both rules")
+        return self
+
+    @property
+    def replaces_sigma(self) -> bool:
+        return any(key is not None for key in (self.sigma_fraction, self.sigma_floor, self.noise_power))
 
 
 class OutputTable(Table):
-    """Model tables to write beside a fit: a square grid, circles about the core, and rays from it."""
+    """Model tables to write beside a fit: a square grid, a star, circles about the core, and rays from it."""
 
     grid_step_m: Positive | None = None
+    star_step_m: Positive | None = None
     distances_m: tuple[Annotated[Number, Field(ge=0, le=MAX_DISTANCE_M)], ...] = ()
     angles_deg: tuple[Number, ...] = ()

@@ -1,0 +1,139 @@
+"""Read and write run files."""
+
+import os
+import re
+import textwrap
+import tomllib
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from stormfit.errors import InputError
+from stormfit.files.atomic import write_text
+from stormfit.files.table_reader import column_key, read_table
+from stormfit.files.text import Text, read_text
+from stormfit.settings.run import Run
+from stormfit.settings.tables import ProfileTable
+
+_NAMELIST = re.compile(r"\s*[&$]shpars\b", re.IGNORECASE)
+_LINE_WIDTH = 100
+
+
+def is_run_file(path: str | Path) -> bool:
+    """Whether a path is named as a run file rather than as an event."""
+    return Path(path).suffix.lower() in (".toml", ".in")
+
+
+def load_run(path: str | Path) -> Run:
+    """Read a TOML run file or an MGMR3D input file. The files that it names are found from its folder."""
+    text = read_text(Path(path))
+    if text.path.suffix.lower() == ".in" or any(_NAMELIST.match(line) for line in text.lines):
+        from stormfit.files.mgmr3d_run import mgmr3d_run
+
+        return mgmr3d_run(text)
+    tables = _parse(text)
+    try:
+        _resolve(tables, text.path.absolute().parent)
+        return Run(**tables)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _parse(text: Text) -> dict[str, Any]:
+    try:
+        return tomllib.loads("\n".join(text.lines) + "\n")
+    except (ValueError, RecursionError) as error:
+        place = re.search(r" \(at (?:line (\d+), column \d+|end of document)\)", str(error))
+        index = min(int(place[1]), len(text.lines)) - 1 if place and place[1] else len(text.lines) - 1
+        cause = str(error)[: place.start() if place else 80]
+        line = text.lines[index].strip()
+        raise text.error(index, f"{line!r:.80} is not TOML ({cause}); {_remedy(line)}") from None
+
+
+def _remedy(line: str) -> str:
+    for pattern, remedy in (
+        (r"[“”‘’]", 'use straight quotes, "'),
+        (r"[\u00a0−–]", "retype its blanks and minus signs, which a word processor has changed"),
+        (r"\\", "write paths with / or inside single quotes"),
+        (r"=\s*-?\d+,\d", "write decimals with a point"),
+        (r"=\s*(True|False|TRUE|FALSE)", "write true or false in lower case"),
+        (r"[=\[, ]-?(\.\d|\d+\.(?!\d))", "put a digit on each side of a decimal point"),
+    ):
+        if re.search(pattern, line[:1000]):
+            return remedy
+    return "write each key once, as key = value, with text in quotes and lists in [ ]"
+
+
+def _resolve(tables: dict[str, Any], folder: Path) -> None:
+    """Replace the names of files by usable paths or by their contents."""
+
+    def named(table: str, key: str) -> Path | None:
+        value = tables[table].get(key) if isinstance(tables.get(table), dict) else None
+        if isinstance(value, str) and "\0" in value:
+            raise InputError(f"{table}.{key} = {value!r} is no file name; correct it")
+        return folder / os.path.expanduser(value.replace("\\", "/")) if isinstance(value, str) else None  # noqa: PTH111
+
+    if event := named("data", "event"):
+        tables["data"]["event"] = str(event)
+    if atmosphere := named("site", "atmosphere"):
+        from stormfit.files.gdas import read_gdas
+
+        tables["site"]["atmosphere"] = asdict(read_gdas(atmosphere))
+    if profile := named("profile", "file"):
+        if len(tables["profile"]) > 1:
+            raise InputError("[profile] has both a file and other keys; keep the file or the columns")
+        tables["profile"] = _read_profile(profile)
+
+
+def _read_profile(path: Path) -> dict[str, Any]:
+    if path.suffix.lower() == ".long":
+        from stormfit.files.coreas import read_longitudinal
+
+        return read_longitudinal(path)
+    names = {column_key(name): name for name in ProfileTable.model_fields}
+    table = read_table(read_text(path), names, [("depth_gcm2",)])
+    if table is None:
+        raise InputError(f"{path}: no line names the columns; put depth_gcm2,particles above the rows")
+    return {name: column.tolist() for name, column in table.numbers(list(table.cells)).items()}
+
+
+def write_run(run: Run, path: str | Path) -> None:
+    """Write TOML that loads as the same run, with the event's path relative to the file."""
+    path, tables = Path(path), run.to_dict()
+    if run.data.event:
+        event = Path(run.data.event).resolve()
+        if event.drive == path.resolve().drive:
+            event = Path(os.path.relpath(event, path.parent.resolve()))
+        tables["data"]["event"] = event.as_posix()
+    blocks = [_entry("notes", tables.pop("notes"))] if "notes" in tables else []
+    for name, content in tables.items():
+        for table in content if isinstance(content, list) else [content]:
+            if table or isinstance(content, list):
+                title = f"[[{name}]]" if isinstance(content, list) else f"[{name}]"
+                blocks.append("\n".join([title, *(_entry(key, value) for key, value in table.items())]))
+    write_text(path, "\n\n".join(blocks or ["# Every setting has its default."]) + "\n")
+
+
+def _entry(key: str, value: Any) -> str:
+    """One key on one line where it fits; tomli_w alone would give each parameter a table of its own."""
+    line = f"{key} = {_inline(value)}"
+    if len(line) <= _LINE_WIDTH:
+        return line
+    if isinstance(value, dict):
+        return "\n".join(_entry(f"{key}.{inner}", item) for inner, item in value.items())
+    if not isinstance(value, list):
+        return line
+    items = [f"{_inline(item)}," for item in value]
+    if all(isinstance(item, int | float) for item in value):
+        items = textwrap.wrap(" ".join(items), _LINE_WIDTH, break_on_hyphens=False)
+    return "\n    ".join([f"{key} = [", *items]) + "\n]"
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_inline(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_inline, value)) + "]"
+    return tomli_w.dumps({"v": value}).removeprefix("v = ").rstrip("\n")

@@ -1,0 +1,115 @@
+"""The one place where the bytes of a text file become lines."""
+
+import codecs
+import hashlib
+import io
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from stormfit.errors import InputError
+from stormfit.limits import MAX_ANTENNAS, MAX_TEXT_BYTES
+
+# These two bound the memory that a file within the size limit can claim. A spreadsheet's 2²⁰ rows fit.
+MAX_LINES = 2_000_000
+MAX_LINE_CHARACTERS = 5_000_000
+
+# UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NOT_TEXT = (
+    ((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"), "a workbook or a zip archive; save the table as CSV"),
+    ((b"\x1f\x8b", b"BZh9", b"\xfd7zXZ"), "compressed; unpack it first"),
+    ((b"\x89HDF",), "an HDF5 file, where a text file is needed; name another file"),
+)
+_INVISIBLE = "\ufeff\u200b\x1a"  # the marks of joined files, zero-width spaces, and the DOS end of file
+
+
+@dataclass(frozen=True)
+class Text:
+    """A file's lines without their ends. ``ends_whole`` says whether the last line had one."""
+
+    path: Path
+    lines: list[str]
+    sha256: str
+    ends_whole: bool
+
+    def error(self, index: int, cause: str) -> InputError:
+        """An error about ``lines[index]``."""
+        return InputError(f"{self.path}, line {index + 1}: {cause}")
+
+
+def read_text(path: Path) -> Text:
+    """Read UTF-8, -16 or -32, or else Windows-1252: all code pages agree on numbers and keys."""
+    data = _read_bytes(path)
+    for starts, cause in _NOT_TEXT:
+        if data.startswith(starts):
+            raise InputError(f"{path} is {cause}")
+    encoding = _encoding(data)
+    try:
+        lines = _decode(path, data, encoding, "strict")
+    except UnicodeError:
+        if encoding != "utf-8":
+            raise InputError(f"{path} is cut short or is not text; save it again as UTF-8") from None
+        lines = _decode(path, data.removeprefix(codecs.BOM_UTF8), "cp1252", "replace")
+    ends_whole = bool(lines) and lines[-1].endswith("\n")
+    for index, line in enumerate(lines):
+        if "\0" in line:
+            raise InputError(f"{path}, line {index + 1}: this is binary data, not text; name a text file")
+        lines[index] = line.rstrip("\n").strip(_INVISIBLE)
+    if not any(line.strip() for line in lines):
+        raise InputError(f"{path} is empty; name another file")
+    return Text(path, lines, hashlib.sha256(data).hexdigest(), ends_whole)
+
+
+def _read_bytes(path: Path) -> bytes:
+    too_large = InputError(
+        f"{path} is larger than the limit of {MAX_TEXT_BYTES // 10**6} MB for a text file; remove the rows "
+        "and columns that are not needed"
+    )
+    try:
+        if path.stat().st_size > MAX_TEXT_BYTES:
+            raise too_large
+        with path.open("rb") as file:
+            data = file.read(MAX_TEXT_BYTES + 1)  # a pipe does not tell its size
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist; check the name and the folder") from None
+    except IsADirectoryError:
+        raise InputError(f"{path} is a folder; name a file") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read ({error.strerror}); check the name and its rights") from None
+    if len(data) > MAX_TEXT_BYTES:
+        raise too_large
+    return data
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:4096]
+    for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if head[offset::2].count(0) > len(head) / 4:
+            return encoding
+    return "utf-8"
+
+
+def _decode(path: Path, data: bytes, encoding: str, errors: str) -> list[str]:
+    with io.TextIOWrapper(io.BytesIO(data), encoding, errors) as stream:
+        lines = []
+        for line in islice(iter(lambda: stream.readline(MAX_LINE_CHARACTERS), ""), MAX_LINES + 1):
+            lines.append(line)
+            if len(line) == MAX_LINE_CHARACTERS:
+                raise InputError(
+                    f"{path}, line {len(lines)}: over {MAX_LINE_CHARACTERS:,} characters without a line end; "
+                    "name a text file with one row on each line"
+                )
+    if len(lines) > MAX_LINES:
+        raise InputError(
+            f"{path} has over {MAX_LINES:,} lines, and an event at most {MAX_ANTENNAS:,} antennas; shorten it"
+        )
+    return lines
