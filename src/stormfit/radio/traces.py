@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from stormfit.arrays import Array
 from stormfit.errors import InputError
-from stormfit.event import LOFAR_BAND_MHZ, Event
+from stormfit.event import LOFAR_BAND_MHZ, MAX_WINDOW_NS, Event
 from stormfit.geometry.frame import Site
 from stormfit.limits import MAX_FREQUENCY_MHZ
 
@@ -177,5 +177,5 @@ def _check_sampling(step_ns: float, band_mhz: tuple[float, float], window_ns: fl
             f"samples {step_ns:g} ns apart hold nothing above {500 / step_ns:g} MHz, but the band ends at "
             f"{band_mhz[1]:g} MHz; lower band_mhz, or sample more finely"
         )
-    if window_ns is not None and not 0 <= window_ns <= 1e5:
-        raise InputError(f"window_ns = {window_ns:g} is outside 0 to 100,000; give 0 for the whole trace")
+    if window_ns is not None and not 0 <= window_ns <= MAX_WINDOW_NS:
+        raise InputError(f"window_ns = {window_ns:g} is outside 0 (the whole trace) to {MAX_WINDOW_NS:g} ns")
