@@ -7,7 +7,7 @@ from stormfit.arrays import Array
 from stormfit.errors import InputError
 from stormfit.event import STOKES, Event, first_fault
 from stormfit.files.event_header import header_lines, read_header
-from stormfit.files.event_rows import COLUMN_NAMES, GROUND, PLANE, SIGMAS, Rows, build_event
+from stormfit.files.event_rows import COLUMN_NAMES, GROUND, PLANE, SIGMAS, WORDS, Rows, build_event
 from stormfit.files.overrides import apply_run
 from stormfit.files.table_reader import TextTable, missing_columns, read_table
 from stormfit.files.table_writer import write_table
@@ -65,7 +65,7 @@ def table_event(table: TextTable, run: Run) -> Event:
     if "Q" not in names and table.other_columns:
         others = ", ".join(map(repr, table.other_columns))
         header.notes.append(f"The intensity alone was read: none of {others:.200} is Q, U or V.")
-    words = {name: table.cells[name] for name in ("station", "masked") if name in table.cells}
+    words = {name: table.cells[name] for name in WORDS if name in table.cells}
     return build_event(Rows(text, table.rows, table.numbers(names), words), header, run)
 
 

@@ -11,7 +11,7 @@ from stormfit.errors import InputError
 from stormfit.event import LOFAR_BAND_MHZ, STOKES, Event
 from stormfit.files.atomic import write_text
 from stormfit.files.event_header import Header, header_lines, read_header, unwrap
-from stormfit.files.event_rows import COLUMN_NAMES, GROUND, PLANE, SIGMAS, Rows, build_event
+from stormfit.files.event_rows import COLUMN_NAMES, GROUND, PLANE, SIGMAS, WORDS, Rows, build_event
 from stormfit.files.numbers import NUMBER, to_columns, to_number
 from stormfit.files.table_reader import check_count, column_key, has_content, looks_like_row
 from stormfit.files.text import Text
@@ -48,7 +48,7 @@ def dat_event(text: Text, run: Run) -> Event:
             f"{', '.join(names)}. Remove the ! before the names to have the names followed."
         )
 
-    extras = {name: titles.index(name) for name in ("station", "masked") if name in titles[_WIDTH:]}
+    extras = {name: titles.index(name) for name in WORDS if name in titles[_WIDTH:]}
     cells: dict[str, list[str]] = {name: [] for name in (*names, *extras)}
     widths = []
     for index in lines:

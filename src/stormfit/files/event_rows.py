@@ -19,6 +19,7 @@ from stormfit.settings.run import Run
 PLANE = ("x_m", "y_m")
 GROUND = ("east_m", "north_m")
 SIGMAS = tuple(f"sigma_{name}" for name in STOKES)
+WORDS: tuple[str, ...] = ("station", "masked")
 
 _SPELLINGS = {
     "x_m": ("x", "x_antenna"),

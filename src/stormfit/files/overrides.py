@@ -17,7 +17,7 @@ _SAME_ANGLE_DEG = 0.01
 
 
 def apply_run(event: Event, run: Run | None) -> Event:
-    """The event with the run's direction, site, band, window, errors and masks. Repeating it changes nothing."""
+    """The event with the run's direction, site, band, errors and masks. A repeat changes nothing more."""
     if run is None:
         return event
     try:
@@ -82,7 +82,7 @@ def _reprojected(event: Event) -> Event:
         return event
     x_m, y_m = event.frame.to_shower_plane(match.ground_m).T
     moved_m = np.hypot(x_m - event.x_m, y_m - event.y_m).mean()
-    note = f"The antennas were re-projected for the event's direction, which moved them {moved_m:.0f} m on average."
+    note = f"Re-projection for the event's direction moved the antennas by {moved_m:.0f} m on average."
     return replace(event, x_m=x_m, y_m=y_m, notes=(*event.notes, note))
 
 

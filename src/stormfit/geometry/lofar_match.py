@@ -21,6 +21,7 @@ _MIN_SHARE = 0.8
 _AGREEMENT_M = 2.0  # rms; a direction that was refined by a degree after projecting stays within this
 _NEIGHBOURS = 16
 _SAMPLE = 16
+_UNTURNED = (1, 2, 3, 4, 5, 6, 46, 47)  # the inner ring and the two outliers do not turn with a station
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,15 +148,15 @@ def _search(points: Array) -> Array | None:
         areas = np.abs(near[0, 0] * near[:6, 1] - near[0, 1] * near[:6, 0])
         if areas.max() < 1:
             continue
-        maps = sides.transpose(0, 2, 1) @ np.linalg.inv(near[[0, np.argmax(areas > areas.max() / 2)]]).T
+        maps = sides.transpose(0, 2, 1) @ np.linalg.inv(near[[0, int(np.argmax(areas > areas.max() / 2))]]).T
         plausible = np.flatnonzero(np.abs(_least_stretch(maps) - 1) < 0.06)
         found = _antenna_at((maps[plausible] @ near.T).transpose(0, 2, 1) + corners[plausible, None])
         hits = ((found >= 0) & (found < len(pattern))).sum(axis=1)
         for best in np.argsort(-hits)[:3]:
             ids = found[best] % len(pattern)
-            known = found[best] >= 0
+            known = (ids == found[best]) & ~np.isin(ids, _UNTURNED)
             if (
-                hits[best] >= 6
+                known.sum() >= 6
                 and (fitted := _which_station(points, points[seed] + near[known], ids[known])) is not None
             ):
                 return fitted

@@ -28,3 +28,8 @@ def as_event(event: EventLike, run: RunLike = None) -> Event:
     if own.data.event is None:
         raise InputError(f"{event} names no event that exists; name the event, and pass this with --config")
     return load_event(own.data.event, own if run is None else as_run(run))
+
+
+def own_run(event: EventLike, run: RunLike) -> Run:
+    """The run that is given, or else the run file that stands in the event's place."""
+    return as_run(event if run is None and not isinstance(event, Event) and is_run_file(event) else run)

@@ -1,0 +1,110 @@
+"""Show what was read from an event, and what is doubtful in it."""
+
+import textwrap
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stormfit.doubts import doubts
+from stormfit.errors import InputError
+from stormfit.files.atomic import claim_file, replacing
+from stormfit.files.event_csv import event_columns
+from stormfit.geometry.atmosphere import US_STANDARD
+from stormfit.workflows.inputs import EventLike, RunLike, as_event, own_run
+
+_PLOT_SUFFIXES = (".png", ".pdf", ".svg")
+
+
+@dataclass(frozen=True)
+class CheckSummary:
+    """What was read. The sums run over all antennas, masked or not, in the shower plane."""
+
+    name: str
+    source: str | None
+    sha256: str | None
+    n_antennas: int
+    n_masked: int
+    stations: tuple[str, ...]
+    distances_m: tuple[float, float]
+    zenith_deg: float
+    azimuth_deg: float
+    site: dict[str, Any]
+    band_mhz: tuple[float, float]
+    window_ns: float | None
+    sums: dict[str, float]
+    warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            key: list(value) if isinstance(value, tuple) else value for key, value in asdict(self).items()
+        }
+
+    def __str__(self) -> str:
+        site = self.site
+        window = f"{self.window_ns:g} ns about the peak" if self.window_ns else "whole trace"
+        rows = {
+            "Event": self.name,
+            "File": self.source,
+            "Antennas": f"{self.n_antennas} ({self.n_masked} masked), {self.distances_m[0]:.0f} to "
+            f"{self.distances_m[1]:.0f} m from the origin",
+            "Stations": ", ".join(self.stations),
+            "Direction": f"zenith {self.zenith_deg:.3f}°, azimuth {self.azimuth_deg:.3f}° north of east",
+            "Site": f"{site['ground_m']:g} m above sea level, {site['b_field_ut']:g} µT at inclination "
+            f"{site['inclination_deg']:g}° and declination {site['declination_deg']:g}°, refractivity "
+            f"{site['refractivity']:g}, {site['atmosphere']} atmosphere",
+            "Band": f"{self.band_mhz[0]:g} to {self.band_mhz[1]:g} MHz, {window}",
+            "Sums": ", ".join(f"{name}={value:.6g}" for name, value in self.sums.items()),
+        }
+        labelled = [(label, text) for label, text in rows.items() if text]
+        labelled += [("Doubt", warning) for warning in self.warnings] or [("Doubts", "none")]
+        return "\n".join(_paragraph(label, text) for label, text in labelled)
+
+
+def _paragraph(label: str, text: str) -> str:
+    # A file's names and notes must not reach the terminal as control codes.
+    shown = "".join(character if character.isprintable() else " " for character in text)
+    return textwrap.fill(
+        shown,
+        width=100,
+        initial_indent=f"{label:<11}",
+        subsequent_indent=" " * 11,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def check(
+    event: EventLike, run: RunLike = None, plot: str | Path | None = None, overwrite: bool = False
+) -> CheckSummary:
+    """Read an event as a fit would, and draw it to the file ``plot`` if one is named."""
+    if plot is not None:
+        if Path(plot).suffix.lower() not in _PLOT_SUFFIXES:
+            raise InputError(f"{plot}: unknown kind of picture; end the name in {', '.join(_PLOT_SUFFIXES)}")
+        claim_file(Path(plot), overwrite)
+    run = own_run(event, run)
+    read = as_event(event, run)
+    if plot is not None:
+        from stormfit.plots.event import plot_event
+
+        with replacing(Path(plot)) as scratch:
+            plot_event(read).savefig(scratch, dpi=150)
+    distances_m = np.hypot(read.x_m, read.y_m)
+    atmosphere = "US standard" if read.site.atmosphere == US_STANDARD else "custom"
+    return CheckSummary(
+        name=read.name,
+        source=read.source,
+        sha256=read.sha256,
+        n_antennas=len(read),
+        n_masked=int(read.masked.sum()),
+        stations=tuple(sorted(set(read.stations) - {""})),
+        distances_m=(float(distances_m.min()), float(distances_m.max())),
+        zenith_deg=float(read.zenith_deg),
+        azimuth_deg=float(read.azimuth_deg),
+        site={**vars(read.site), "atmosphere": atmosphere},
+        band_mhz=read.band_mhz,
+        window_ns=read.window_ns,
+        sums={name: float(column.sum()) for name, column in event_columns(read).items()},
+        warnings=(*run.notes, *doubts(read)),
+    )

@@ -1,0 +1,40 @@
+"""Turn an MGMR3D input file into a run file, and any event into a table or a .dat file."""
+
+from pathlib import Path
+
+from stormfit.errors import InputError
+from stormfit.event import Event
+from stormfit.files.atomic import claim_file
+from stormfit.files.event_csv import write_event_csv
+from stormfit.files.event_dat import write_event_dat
+from stormfit.files.run_file import is_run_file, write_run
+from stormfit.settings.run import Run
+from stormfit.workflows.inputs import EventLike, RunLike, as_event, as_run
+
+
+def convert(
+    source: EventLike | Run, target: str | Path, run: RunLike = None, overwrite: bool = False
+) -> list[str]:
+    """Write ``source`` in the format that the target's suffix names, and return the warnings."""
+    target = Path(target)
+    suffix = target.suffix.lower()
+    if suffix not in (".toml", ".csv", ".dat"):
+        raise InputError(
+            f"{target}: unknown format; end the name in .toml for a run, .csv or .dat for an event"
+        )
+    claim_file(target, overwrite)
+    if suffix == ".toml":
+        if isinstance(source, Event) or not (isinstance(source, Run) or is_run_file(source)):
+            raise InputError(f"{target}: only a run (.in or .toml) gives a run file; write an event as .csv")
+        if run is not None:
+            raise InputError(f"{target}: a second run has no part in converting a run; leave it out")
+        converted = as_run(source)
+        write_run(converted, target)
+        return list(converted.notes)
+    if isinstance(source, Run):
+        raise InputError(f"{target}: a run is not an event; end the name in .toml")
+    event = as_event(source, run)
+    if suffix == ".dat":
+        return [*event.notes, *write_event_dat(event, target)]
+    write_event_csv(event, target)
+    return list(event.notes)
