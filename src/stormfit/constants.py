@@ -4,6 +4,7 @@ Inside the package lengths are in m, depths in g/cm², forces in keV/m and field
 """
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0  # SI definition
+ELEMENTARY_CHARGE_C = 1.602176634e-19  # SI definition
 COULOMB_V_M = 1.439964548e-9  # e/(4πε₀), CODATA 2018
 VACUUM_PERMITTIVITY_F_M = 8.8541878128e-12  # CODATA 2018
 EARTH_RADIUS_M = 6_378_100.0  # IAU 2015 nominal equatorial radius

@@ -1,0 +1,58 @@
+"""Threads. Work is always cut into the same pieces, so no result depends on how many there are."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from stormfit.errors import InputError
+
+Piece = TypeVar("Piece")
+Done = TypeVar("Done")
+
+_MOST_THREADS = 8
+_pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
+_claimed: ContextVar[bool] = ContextVar("claimed", default=False)
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _wanted_threads() -> int:
+    setting = os.environ.get("STORMFIT_THREADS", "")
+    if setting and not (setting.isdecimal() and int(setting) > 0):
+        raise InputError(
+            f"STORMFIT_THREADS = {setting!r} is no number of threads; give 1 or more, or unset it"
+        )
+    return int(setting) if setting else min(available_cores(), _MOST_THREADS)
+
+
+@contextmanager
+def computing(threads: int | None = None) -> Iterator[None]:
+    """Share work among our own threads and hold BLAS to one, whose threads only slow such small products.
+
+    The outermost use decides.
+    """
+    if _claimed.get():
+        yield
+        return
+    count = threads or _wanted_threads()
+    with threadpool_limits(1, "blas"), ThreadPoolExecutor(count) as pool:
+        tokens = _claimed.set(True), _pool.set(pool if count > 1 else None)
+        try:
+            yield
+        finally:
+            _claimed.reset(tokens[0])
+            _pool.reset(tokens[1])
+            pool.shutdown(cancel_futures=True)
+
+
+def each(function: Callable[[Piece], Done], pieces: Iterable[Piece]) -> list[Done]:
+    """``map``, in order. A worker thread does not inherit the pool, so nested calls run in place."""
+    pool, todo = _pool.get(), list(pieces)
+    return list(pool.map(function, todo) if pool and len(todo) > 1 else map(function, todo))

@@ -1,0 +1,46 @@
+"""What is observed, and the units of spectra and Stokes parameters."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stormfit.arrays import Array
+from stormfit.constants import COULOMB_V_M, ELEMENTARY_CHARGE_C, SPEED_OF_LIGHT_M_S, VACUUM_PERMITTIVITY_F_M
+
+WAVENUMBER_PER_MHZ = 2e6 * np.pi / SPEED_OF_LIGHT_M_S
+METRES_PER_NS = SPEED_OF_LIGHT_M_S * 1e-9
+# From the model's spectra to V/m/Hz, for each particle at the maximum.
+VOLT_SECONDS_PER_M = COULOMB_V_M / SPEED_OF_LIGHT_M_S
+# From the model's Stokes parameters (spectra squared, times MHz) to eV/m², for each particle squared.
+FLUENCE_EV_M2 = (
+    2e6 * VACUUM_PERMITTIVITY_F_M * SPEED_OF_LIGHT_M_S / ELEMENTARY_CHARGE_C * VOLT_SECONDS_PER_M**2
+)
+
+
+@dataclass(frozen=True)
+class Observation:
+    band_mhz: tuple[float, float] = (30.0, 80.0)
+    window_ns: float | None = None
+
+    @property
+    def width_mhz(self) -> float:
+        return self.band_mhz[1] - self.band_mhz[0]
+
+
+def gauss_panels(edges: Array, order: int) -> tuple[Array, Array]:
+    """Gauss-Legendre nodes and weights between each two edges."""
+    nodes, weights = np.polynomial.legendre.leggauss(order)
+    half = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + half * (1 + nodes)).ravel(), (half * weights).ravel()
+
+
+def polarised(spectra: Array, x_m: Array, y_m: Array) -> Array:
+    """(E_x, E_y, E_radial)[antenna, ...] to (X, Y)[antenna, ...], for antennas placed from the core."""
+    azimuth = np.arctan2(y_m, x_m)[:, None]
+    return np.array([spectra[0] + spectra[2] * np.cos(azimuth), spectra[1] + spectra[2] * np.sin(azimuth)])
+
+
+def stokes_sum(x: Array, y: Array, weights: Array | float = 1.0) -> Array:
+    """I, Q, U, V of complex samples, summed over the last axis."""
+    xx, yy, xy = ((a * b.conj() * weights).sum(axis=-1) for a, b in ((x, x), (y, y), (x, y)))
+    return np.array([(xx + yy).real, (xx - yy).real, 2 * xy.real, 2 * xy.imag])

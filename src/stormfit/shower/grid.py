@@ -1,0 +1,73 @@
+"""The points along the axis at which a family's currents are computed."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from stormfit.arrays import Array
+from stormfit.geometry.axis import Axis
+from stormfit.shower import kernel
+from stormfit.shower.family import Family
+
+_TOP_GCM2 = 2.0
+# The density jumps by up to 2% between atmospheric layers. Blurring that keeps the model continuous in Xmax.
+_AIR_STEP_GCM2 = 2.0
+
+
+def _describe(axis: Axis, depths: Array) -> Array:
+    """The kernel's table for these depths, with each density averaged over the point's own cell."""
+    distances = axis.distance_at_depth(depths)
+    edges = np.concatenate([depths[:1], (depths[1:] + depths[:-1]) / 2, depths[-1:]])
+    density = -np.diff(edges) / np.diff(axis.distance_at_depth(edges))
+    density[0] = axis.density(0.0)
+    return np.array([depths, distances, axis.height(distances), density, np.sqrt(density)])
+
+
+@dataclass(frozen=True)
+class CurrentGrid:
+    """Points from the ground up, ``step_gcm2`` apart. Beyond ``faint_gcm2`` the steps grow."""
+
+    family: Family
+    step_gcm2: float
+    faint_gcm2: float
+
+    @cached_property
+    def half_steps_gcm2(self) -> Array:
+        """The depths of the points, and halfway between each two."""
+        depth = np.linspace(self.family.axis.ground_depth_gcm2, _TOP_GCM2, 4000)
+        count = np.cumsum((depth[0] - depth[1]) / (self.step_gcm2 * (1 + (depth / self.faint_gcm2) ** 4)))
+        points = 8 * int(np.ceil(count[-1] / 8))  # whole vector registers
+        return np.interp(np.linspace(count[0], count[-1], 2 * points - 1), count, depth)
+
+    @cached_property
+    def points(self) -> Array:
+        return _describe(self.family.axis, self.half_steps_gcm2[::2])
+
+    def __len__(self) -> int:
+        return self.points.shape[1]
+
+    @cached_property
+    def _arguments(self) -> tuple[Array, Array, Array, Array]:
+        family, axis = self.family, self.family.axis
+        settings = np.zeros(kernel.GROUND_DENSITY + 1)
+        settings[kernel.LORENTZ] = family.frame.lorentz_kevm
+        settings[kernel.PARALLEL] = family.frame.parallel_kevm * family.parallel_b_current
+        settings[kernel.V5] = family.cloud == "v5"
+        settings[[kernel.RL_1, kernel.RL_2]] = family.rl
+        settings[[kernel.NODES, kernel.LOGISTIC]] = family.nodes, family.logistic
+        settings[kernel.GROUND_DENSITY] = axis.density(0.0)
+        table = np.empty((0, 0))
+        if family.table is not None:
+            table = family.table.rows
+            settings[kernel.TABLE_START] = family.table.first_gcm2 - family.table.peak_gcm2
+            settings[kernel.TABLE_STEP] = family.table.step_gcm2
+        air = _describe(axis, np.arange(axis.ground_depth_gcm2, 0.5, -_AIR_STEP_GCM2))
+        return settings, self.points, air, table
+
+    def currents(self, rows: Array) -> tuple[Array, Array]:
+        """For each row, the array that ``kernel.currents`` describes, and the Molière radius."""
+        out = np.empty((len(rows), 1 + self.family.nodes, 4, len(self)))
+        moliere = np.empty(len(rows))
+        kernel.currents(rows, *self._arguments, out, moliere)
+        return out, moliere
