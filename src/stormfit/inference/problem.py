@@ -1,0 +1,133 @@
+"""Events, their models and their parameters, joined into one function to minimise or to sample."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stormfit.arrays import Array
+from stormfit.errors import InputError
+from stormfit.event import Event
+from stormfit.inference.layout import Layout, given_values, lay_out
+from stormfit.inference.likelihood import Likelihood
+from stormfit.inference.space import Space
+from stormfit.parallel import each
+from stormfit.radio.model import Model, model_for
+from stormfit.radio.spectrum import Observation
+from stormfit.settings.run import Run
+
+# Steps of the difference quotients, in units of each parameter's scale, in double and in single precision.
+_DIFFERENCE = {False: 1e-6, True: 2e-3}
+# Showers per call of the model: enough for a fast matrix product, few enough for the processor's cache.
+_MOST_ROWS = 128
+_MOST_VALUES = 2**21
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """One event's share. The likelihood holds the antennas that are not masked."""
+
+    event: Event
+    layout: Layout
+    model: Model
+    likelihood: Likelihood
+
+    def stokes(self, values: Array, rough: bool = False) -> Array:
+        return self.model.stokes(self.layout.rows(values), self.likelihood.x_m, self.likelihood.y_m, rough)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    run: Run
+    joint: bool
+    space: Space
+    parts: tuple[Part, ...]
+
+    @property
+    def n_data(self) -> int:
+        return sum(part.likelihood.stokes.size for part in self.parts)
+
+    @property
+    def batch(self) -> int:
+        """How many points to give ``residuals`` at once."""
+        return max(1, min(_MOST_ROWS, _MOST_VALUES // self.n_data))
+
+    def residuals(self, x: Array, rough: bool = False) -> Array:
+        """[point, value]: the data's, then the priors'."""
+        values = self.space.values(x)
+        blocks = [part.likelihood.residuals(part.stokes(values, rough)) for part in self.parts]
+        if self.space.has_priors:
+            blocks.append(self.space.prior_residuals(x))
+        return blocks[0] if len(blocks) == 1 else np.hstack(blocks)
+
+    def cost(self, x: Array, rough: bool = False) -> Array:
+        """−2 ln of the likelihood times the Gaussian priors, for any number of points."""
+
+        def piece(start: int) -> Array:
+            residuals = self.residuals(x[start : start + self.batch], rough)
+            return np.einsum("ij,ij->i", residuals, residuals)
+
+        cost = np.concatenate([np.empty(0), *each(piece, range(0, len(x), self.batch))])
+        return np.where(np.isfinite(cost), cost, np.inf)
+
+    def chi2(self, x: Array) -> float:
+        """Of the data alone, and with the plain residuals whatever the loss."""
+        values = self.space.values(x[None])
+        return float(sum((p.likelihood.compare(p.stokes(values))[0] ** 2).sum() for p in self.parts))
+
+    def linearise(self, x: Array, rough: bool = False) -> tuple[Array, Array]:
+        """Residuals [point, value] and derivatives [point, step, value], from one call of the model.
+
+        The steps are those of ``Space.shift``, in units of each parameter's scale.
+        """
+        space, n = self.space, len(self.space)
+        inward = np.where(x + 0.01 * space.scale > space.high, -1.0, 1.0) * _DIFFERENCE[rough]
+        steps = np.eye(n + 1, n, -1) * (inward * space.scale)[:, None]
+        points = space.shift(x[:, None], steps).reshape(len(x) * (n + 1), n)
+        residuals = self.residuals(points, rough).reshape(len(x), n + 1, -1)
+        slopes = residuals[:, 1:] - residuals[:, :1]
+        slopes /= inward[:, :, None]
+        return residuals[:, 0], slopes
+
+    def thinned(self, most: int, rng: np.random.Generator) -> "Problem":
+        """The same with at most this many antennas in each event, the brighter ones more often."""
+        if all(len(part.likelihood.x_m) <= most for part in self.parts):
+            return self
+        parts = []
+        for part in self.parts:
+            merit = 0.3 + np.abs(part.likelihood.stokes[0] * part.likelihood.weights[0])
+            chosen = np.sort(np.argsort(rng.exponential(size=len(merit)) / merit)[:most])
+            parts.append(replace(part, likelihood=part.likelihood.at(chosen)))
+        return replace(self, parts=tuple(parts))
+
+
+def build_problem(events: Sequence[Event], run: Run, joint: bool = False) -> Problem:
+    """Check what can be checked, then build each event's ray cache."""
+    space, layouts = lay_out(run, [event.frame for event in events], joint)
+    likelihoods = []
+    for event in events:
+        if event.masked.all():
+            raise InputError(f"every antenna of {event.source or event.name} is masked; mask fewer in [data]")
+        if not (event.stokes[0][~event.masked] > 0).any():
+            raise InputError(
+                f"no antenna of {event.source or event.name} has a positive I; check the columns"
+            )
+        whole = Likelihood.of(event, run.fit.likelihood, run.fit.loss == "robust")
+        likelihoods.append(whole.at(np.flatnonzero(~event.masked)))
+
+    n_data = sum(likelihood.stokes.size for likelihood in likelihoods)
+    if not run.fit.optimise:
+        space = space.holding({name: v for name, v in given_values(space).items() if name in space.free})
+    elif n_data < len(space) + len(events):
+        raise InputError(
+            f"{', '.join(event.source or event.name for event in events)}: {n_data} values are fewer than "
+            f"the {len(space)} free parameters and the intensity scale; use fewer layers or more antennas"
+        )
+    _ = space.centre
+
+    parts = []
+    for event, layout, likelihood in zip(events, layouts, likelihoods, strict=True):
+        observation = Observation(event.band_mhz, event.window_ns)
+        plan = layout.plan(space, observation, event.x_m, event.y_m, run.model.accuracy)
+        parts.append(Part(event, layout, model_for(plan), likelihood))
+    return Problem(run, joint, space, tuple(parts))
