@@ -19,7 +19,7 @@ from stormfit.geometry.frame import Site
 from stormfit.settings.run import Run
 
 _WIDTH = 10
-_COMMENT = re.compile(r"""[\s"]*(!|#(?![A-Z]))""")  # but not a spreadsheet's #N/A
+_COMMENT = re.compile(r"""[\s"]*(!|#(?![A-Z/0]{3}))""")  # but not a spreadsheet's #N/A
 _CORE = re.compile(r"!\s*core_[ex]\b", re.IGNORECASE)
 _ANGLE = re.compile(r"\b(azimuth|zenith)\s*[=:][\s,;]*(\S*)", re.IGNORECASE)
 _TITLES = "x_antenna, y_antenna, St_I, St_Q, St_U, St_V, sigma_I, sigma_Q, sigma_U, sigma_V"
@@ -126,9 +126,8 @@ def _split(line: str) -> list[str]:
     cells = line.split()
     if "," in line:
         # Ten blank-separated numbers leave a comma no other role than the decimal mark.
-        if len(cells) >= _WIDTH and not any(
-            "," in (cell[0], cell[-1]) or "." in cell for cell in cells[:_WIDTH]
-        ):
+        whole = (cell.strip(",") == cell and to_number(cell) is not None for cell in cells[:_WIDTH])
+        if len(cells) >= _WIDTH and all(whole):
             return cells
         return re.split(r"\s*,\s*|\s+", " ".join(cells))
     return cells

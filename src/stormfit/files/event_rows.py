@@ -71,6 +71,10 @@ def build_event(rows: Rows, header: Header, run: Run) -> Event:
     _check_last_row(rows, sigma)
     masked = _flags(rows)
     stations = tuple(restore_text(cell) for cell in rows.words.get("station", ()))
+    if text.code_page_guessed and not "".join(stations).isascii():
+        notes.append(
+            "The station names were read as Windows-1252; if they look wrong, save the file as UTF-8."
+        )
     try:
         return Event(
             x_m,

@@ -13,6 +13,7 @@ from stormfit.files.text import Text
 NUMBER = r"[-+−–]?(?:\d+(?:[.,]\d+|\.)?|\.\d+)(?:[eEdD][-+−–]?\d+)?"
 
 _SPELLINGS = str.maketrans("−–‐‑dDE’\u00a0\u202f\u2009", "----eee'   ")
+_SPELLINGS |= {0xFEE0 + ord(sign): ord(sign) for sign in "0123456789+-."}  # their full-width forms
 _PLAIN = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 _DOUBTFUL = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")

@@ -18,6 +18,7 @@ from stormfit.settings.run import Run
 from stormfit.settings.tables import ProfileTable
 
 _NAMELIST = re.compile(r"\s*[&$]shpars\b", re.IGNORECASE)
+_OUTSIDE_QUOTES = re.compile(r"""("(?:[^"\\]|\\.)*+"?|'[^']*+'?)|\u00a0""")
 _LINE_WIDTH = 100
 
 
@@ -42,8 +43,10 @@ def load_run(path: str | Path) -> Run:
 
 
 def _parse(text: Text) -> dict[str, Any]:
+    # Text pasted from a page has no-break spaces, which TOML allows only inside quotes.
+    lines = (_OUTSIDE_QUOTES.sub(lambda m: m[1] or " ", s) if "\u00a0" in s else s for s in text.lines)
     try:
-        return tomllib.loads("\n".join(text.lines) + "\n")
+        return tomllib.loads("\n".join(lines) + "\n")
     except (ValueError, RecursionError) as error:
         place = re.search(r" \(at (?:line (\d+), column \d+|end of document)\)", str(error))
         index = min(int(place[1]), len(text.lines)) - 1 if place and place[1] else len(text.lines) - 1
@@ -55,7 +58,7 @@ def _parse(text: Text) -> dict[str, Any]:
 def _remedy(line: str) -> str:
     for pattern, remedy in (
         (r"[“”‘’]", 'use straight quotes, "'),
-        (r"[\u00a0−–]", "retype its blanks and minus signs, which a word processor has changed"),
+        (r"[−–]", "retype its minus sign, which a word processor has changed"),
         (r"\\", "write paths with / or inside single quotes"),
         (r"=\s*-?\d+,\d", "write decimals with a point"),
         (r"=\s*(True|False|TRUE|FALSE)", "write true or false in lower case"),
@@ -71,9 +74,12 @@ def _resolve(tables: dict[str, Any], folder: Path) -> None:
 
     def named(table: str, key: str) -> Path | None:
         value = tables[table].get(key) if isinstance(tables.get(table), dict) else None
-        if isinstance(value, str) and "\0" in value:
+        if not isinstance(value, str):
+            return None
+        if "\0" in value:
             raise InputError(f"{table}.{key} = {value!r} is no file name; correct it")
-        return folder / os.path.expanduser(value.replace("\\", "/")) if isinstance(value, str) else None  # noqa: PTH111
+        name = value.replace("\\", "/")
+        return Path.home() / name[2:] if name.startswith("~/") else folder / name
 
     if event := named("data", "event"):
         tables["data"]["event"] = str(event)

@@ -14,6 +14,7 @@ from stormfit.limits import MAX_ANTENNAS
 SEPARATORS = ("\t", ";", ",", "|", " ")
 _COMMENT = re.compile(r"""[\s"']*[#!%](?!N/A|NV|DIV/0|VALUE|WERT|NUM|ZAHL|REF|NAME\?|NULL|#{3})""")
 _HAS_CONTENT = re.compile(r"""[^\s,;|"]""")
+_SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|mean|average):?\s*", re.IGNORECASE)
 _MAX_TITLE_LINES = 10_000
 _MAX_HEADER_CHARACTERS = 100_000
 
@@ -73,7 +74,11 @@ def read_table(text: Text, names: Mapping[str, str], marks: Collection[Collectio
     cells: dict[str, list[str]] = {name: [] for name in places}
     widths = _Widths(text, len(titles), max(places.values()) + 1)
     for index, row in _rows(text, header + 1, separator, remarks):
+        if not rows and _gives_units(row):
+            continue
         widths.check(index, row)
+        if any(_SUMMARY.fullmatch(cell) for cell in row[:2]):
+            raise text.error(index, "this row sums up the others; remove it, or start it with # to skip it")
         rows.append(index)
         check_count(text, rows)
         for name, place in places.items():
@@ -82,6 +87,12 @@ def read_table(text: Text, names: Mapping[str, str], marks: Collection[Collectio
         raise text.error(header, "no rows follow the column names; add one for each antenna")
     others = tuple(title.strip() for place, title in enumerate(titles) if place not in places.values())
     return TextTable(text, header, rows, cells, tuple(filter(None, others)), remarks)
+
+
+def _gives_units(row: list[str]) -> bool:
+    """A row of units under the names. One that has lengths in anything but metres is left to fail."""
+    units = {column_key(cell) for cell in row}
+    return "m" in units and not units & {"km", "cm", "mm"} and all(to_number(cell) is None for cell in row)
 
 
 class _Widths:

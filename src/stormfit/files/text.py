@@ -26,6 +26,8 @@ _NOT_TEXT = (
     ((b"\x1f\x8b", b"BZh9", b"\xfd7zXZ"), "compressed; unpack it first"),
     ((b"\x89HDF",), "an HDF5 file, where a text file is needed; name another file"),
 )
+# Only the bytes that are not UTF-8 are replaced, so one stray byte spoils nothing else.
+_CODE_PAGE = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _INVISIBLE = "\ufeff\u200b\x1a"  # the marks of joined files, zero-width spaces, and the DOS end of file
 
 
@@ -37,6 +39,7 @@ class Text:
     lines: list[str]
     sha256: str
     ends_whole: bool
+    code_page_guessed: bool
 
     def error(self, index: int, cause: str) -> InputError:
         """An error about ``lines[index]``."""
@@ -49,13 +52,16 @@ def read_text(path: Path) -> Text:
     for starts, cause in _NOT_TEXT:
         if data.startswith(starts):
             raise InputError(f"{path} is {cause}")
-    encoding = _encoding(data)
+    encoding, guessed = _encoding(data), False
     try:
         lines = _decode(path, data, encoding, "strict")
     except UnicodeError:
         if encoding != "utf-8":
             raise InputError(f"{path} is cut short or is not text; save it again as UTF-8") from None
-        lines = _decode(path, data.removeprefix(codecs.BOM_UTF8), "cp1252", "replace")
+        lines = _decode(path, data, encoding, "surrogateescape")
+        for index, line in enumerate(lines):
+            lines[index] = line if line.isascii() else line.translate(_CODE_PAGE)
+        guessed = True
     ends_whole = bool(lines) and lines[-1].endswith("\n")
     for index, line in enumerate(lines):
         if "\0" in line:
@@ -63,7 +69,7 @@ def read_text(path: Path) -> Text:
         lines[index] = line.rstrip("\n").strip(_INVISIBLE)
     if not any(line.strip() for line in lines):
         raise InputError(f"{path} is empty; name another file")
-    return Text(path, lines, hashlib.sha256(data).hexdigest(), ends_whole)
+    return Text(path, lines, hashlib.sha256(data).hexdigest(), ends_whole, guessed)
 
 
 def _read_bytes(path: Path) -> bytes:

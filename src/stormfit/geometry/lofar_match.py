@@ -114,18 +114,36 @@ def _fit_shift(points: Array, matrix: Array) -> Array | None:
     return None
 
 
-def _refine(points: Array, ground: Array) -> Array | None:
-    """From a guess of the ground positions to the map [x, y, 1] → ground, if most points then match."""
+def _refine(points: Array, level: Array) -> Array | None:
+    """From a guess of the positions on level ground to the map [x, y, 1] → there, if most then match."""
     design = np.column_stack([points, np.ones(len(points))])
-    found = _antenna_at(ground)
+    found, ground = _antenna_at(level), level
     for _ in range(4):
-        if (found >= 0).sum() < 6:
+        hit = found >= 0
+        if hit.sum() < 6:
             return None
-        fitted, _, rank, _ = np.linalg.lstsq(design[found >= 0], _antennas()[0][found[found >= 0]])
-        found = _antenna_at(design @ fitted)
+        wanted = _antennas()[0][found[hit]] + (level - ground[:, :2])[hit]
+        fitted, _, rank, _ = np.linalg.lstsq(design[hit], wanted)
+        level = design @ fitted
+        found, ground = _locate(level, fitted)
     stretch = np.linalg.svd(fitted[:2], compute_uv=False)
     is_projection = rank == 3 and abs(stretch[1] - 1) < 0.02  # one direction keeps its length
     return fitted if is_projection and len(set(found[found >= 0])) >= _MIN_SHARE * len(points) else None
+
+
+def _locate(level: Array, fitted: Array) -> tuple[Array, Array]:
+    """Each point's antenna, or −1, and its east, north and up.
+
+    A station at height h seems moved by h·tan(zenith) along the azimuth, which the map gives up to a sign.
+    """
+    centres = lofar_core().ground_m[:, 0]
+    nearest = np.argmin((centres[:, :2] ** 2).sum(axis=1) - 2 * level @ centres[:, :2].T, axis=1)
+    heights = centres[nearest, 2]
+    _, stretch, directions = np.linalg.svd(fitted[:2])
+    moved = np.outer(heights, math.sqrt(max(stretch[0] ** 2 - 1, 0)) * directions[0])
+    options = [(_antenna_at(ground), ground) for ground in (level + moved, level - moved)]
+    found, ground = max(options, key=lambda option: int((option[0] >= 0).sum()))
+    return found, np.column_stack([ground, heights])
 
 
 def _search(points: Array) -> Array | None:
@@ -176,7 +194,7 @@ def _which_station(points: Array, known: Array, ids: Array) -> Array | None:
     for station in stations:
         fitted = _refine(points, design @ solve @ station[ids])
         if fitted is not None:
-            found = _antenna_at(design @ fitted)
+            found, _ = _locate(design @ fitted, fitted)
             if len(set(found[found >= 0] // len(station))) > 1:
                 return fitted
     return None
@@ -184,9 +202,8 @@ def _which_station(points: Array, known: Array, ids: Array) -> Array | None:
 
 def _describe(plane: Array, fitted: Array, frame: Frame, mistake: str | None) -> LofarMatch:
     core = lofar_core()
-    level = plane @ fitted[:2]
-    found = _antenna_at(level + fitted[2])
-    ground_m = np.column_stack([level, np.zeros(len(level))])
+    found, ground_m = _locate(plane @ fitted[:2] + fitted[2], fitted)
+    ground_m[:, :2] -= fitted[2]
     apart = frame.to_shower_plane(ground_m) - plane
     return LofarMatch(
         ground_m=ground_m,
