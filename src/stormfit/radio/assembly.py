@@ -18,7 +18,7 @@ _PADDED = 12  # nine products, in whole vector registers
 
 
 @step
-def _add_products(transverse: Array, charge: Array, out: Array) -> None:
+def _add_products(transverse: tuple[Array, Array], charge: Array, out: Array) -> None:
     """Add the products of transverse[(x, y), (real, imaginary), :] and charge[(real, imaginary), :]."""
     x, y = transverse
     for c in range(3):
@@ -108,7 +108,7 @@ def whole_trace(
     spacing: float,
     out: Array,
 ) -> None:
-    """out[shower, Stokes, antenna], from transverse[shower, 2, mode, 2, radius] and charge[shower, mode, 2, radius]."""
+    """out[shower, Stokes, antenna], from transverse[shower, 2, ...] and charge[shower, mode, 2, radius]."""
     n_modes, n_radii = charge.shape[1], charge.shape[3]
     products = np.empty((9, n_radii), charge.dtype)
     spline = np.zeros((n_radii + 2, _PADDED))
@@ -117,9 +117,9 @@ def whole_trace(
         products.fill(0)
         for m in range(n_modes):
             _add_products((transverse[b, 0, m], transverse[b, 1, m]), charge[b, m], products)
-        for i in range(n_radii):
+        for r in range(n_radii):
             for c in range(9):
-                spline[i + 1, c] = products[c, i]
+                spline[r + 1, c] = products[c, r]
         _to_spline(spline)
         _place(rows[b], x, y, offset, spacing, n_radii - 1, places)
         stokes = out[b]

@@ -44,6 +44,7 @@ def check_budget(plan: Plan) -> None:
         low, high = plan.observation.band_mhz
         raise InputError(
             f"the ray cache for {low:g}-{high:g} MHz out to {plan.max_radius_m:g} m needs about "
-            f"{needed / 1e9:.1f} GB, and {usable / 1e9:.1f} GB can be used; narrow band_mhz, shorten window_ns, "
-            "leave out far antennas ([data] max_distance_m), fix more of [model], or raise [model] accuracy"
+            f"{needed / 1e9:.1f} GB, and {usable / 1e9:.1f} GB can be used; narrow band_mhz, shorten "
+            "window_ns, leave out far antennas ([data] max_distance_m), fix more of [model], or raise "
+            "[model] accuracy"
         )

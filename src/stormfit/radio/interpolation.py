@@ -19,7 +19,7 @@ class Span:
 
     @classmethod
     def covering(cls, low: float, high: float, error: float, stiffness: float) -> "Span":
-        """Enough nodes for this error, if the nearest singularity lies ``stiffness`` away in the logarithm."""
+        """Enough nodes for this error, if the nearest singularity is ``stiffness`` away in the logarithm."""
         if high <= low * (1 + 1e-9):
             return cls(low, low, 1)
         ratio = stiffness / (math.log(high / low) / 2)
@@ -54,7 +54,7 @@ class Span:
 
 @kernel
 def lagrange_weights(values: Array, spans: Array, out: Array) -> None:
-    """out[shower, node of the product grid] for values[quantity, shower] and spans[quantity] = low, high, count."""
+    """out[shower, node of the product grid] for values[quantity, shower] and spans (low, high, count)."""
     for b in range(len(out)):
         out[b, :] = 1.0
         stride = out.shape[1]

@@ -14,7 +14,7 @@ from stormfit.radio.plan import RADIUS_OFFSET_M, Plan
 from stormfit.radio.spectrum import METRES_PER_NS, polarised
 from stormfit.shower.family import CORE_X, CORE_Y
 
-# A pulse's clock starts when radiation from this depth arrives. That takes most of the delay out of the radius.
+# A pulse's clock starts when radiation from this depth arrives. That hardly leaves a delay with radius.
 _CLOCK_DEPTH_GCM2 = 400.0
 
 
@@ -36,13 +36,13 @@ class Model:
     def stokes(self, rows: Array, x_m: Array, y_m: Array, rough: bool = False) -> Array:
         """[row, (I, Q, U, V), antenna]."""
         out = np.empty((len(rows), 4, len(x_m)))
-        modes = self._modes(rows, rough)
-        geometry = rows, x_m, y_m, RADIUS_OFFSET_M, self.plan.radius_step
+        transverse, charge = self._modes(rows, rough)
+        rest = rows, x_m, y_m, RADIUS_OFFSET_M, self.plan.radius_step, out
         if self.plan.observation.window_ns:
             window = self._rough_window if rough else self._window
-            assembly.windowed(*modes, window.pulses, window.counts, window.half_samples, *geometry, out)
+            assembly.windowed(transverse, charge, window.pulses, window.counts, window.half_samples, *rest)
         else:
-            assembly.whole_trace(*modes, *geometry, out)
+            assembly.whole_trace(transverse, charge, *rest)
         return out
 
     def peak_power(self, row: Array, x_m: float, y_m: float) -> float:
@@ -67,7 +67,7 @@ class Model:
         )
 
     def _signals(self, oversampling: int) -> Array:
-        """The modes' analytic signals [radius, mode, time], with ``oversampling`` samples for each 1/bandwidth."""
+        """The modes' analytic signals [radius, mode, time], ``oversampling`` samples to 1/bandwidth."""
         plan = self.plan
         axis, observation = plan.family.axis, plan.observation
         step_us = 1 / (oversampling * observation.width_mhz)

@@ -145,7 +145,7 @@ class Plan:
         return np.concatenate([panel.weights_mhz for panel in self.panels])
 
     def sources(self, rows: Array, dtype: type) -> tuple[Array, Array, Array]:
-        """What the cache is linear in: transverse[2·shower, :], charge[shower, :], and each cloud's weight."""
+        """The cache's inputs: transverse[2·shower, :], charge[shower, :], and the clouds' weights."""
         currents, moliere = self.grid.currents(rows)
         shape = self.thickening.count, currents.shape[-1]
         transverse: Array = np.empty((len(rows), 2, *shape), dtype)
