@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
+from lofarantpos.db import LofarAntennaDatabase
 
+from stormfit.geometry import layouts
 from stormfit.geometry.frame import Frame
 from stormfit.geometry.layouts import lofar, star
 
@@ -20,3 +22,11 @@ def test_the_lofar_layout_is_centred_on_cs002_with_cs003_to_the_north_west():
         radii_m = np.linalg.norm(ground_m[np.array(stations) == station] - centre_m, axis=1)
         assert 23 < radii_m.min() < radii_m.max() < 43
     assert np.linalg.norm(ground_m, axis=1).max() < 550
+
+
+def test_the_quick_reading_of_lofar_positions_equals_that_of_the_database():
+    for quick, whole in zip(layouts._from_tables(), layouts._from_database(), strict=True):
+        assert np.array_equal(quick, whole)
+    core = layouts.lofar_core()
+    centred_m = LofarAntennaDatabase().antenna_pqr("CS002LBA")
+    assert core.ground_m[core.stations.index("CS002")] == pytest.approx(centred_m, abs=1e-6)

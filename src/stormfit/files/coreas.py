@@ -20,17 +20,16 @@ from stormfit.files.coreas_raw import (
 )
 from stormfit.files.coreas_simulation import Simulation
 from stormfit.files.coreas_site import direction_deg, read_frame
+from stormfit.files.text import is_hdf5
 from stormfit.radio.traces import default_errors, stokes_from_traces
 from stormfit.settings.run import Run
-
-_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 def is_coreas(path: Path) -> bool:
     """Whether the path stands for a simulation, judged by names and a file's first bytes."""
     if path.is_dir():
         return bool(simulation_names(path)) or path.resolve().name.endswith(TRACE_FOLDER)
-    return path.suffix.lower() in SUFFIXES or _is_hdf5(path)
+    return path.suffix.lower() in SUFFIXES or is_hdf5(path)
 
 
 def read_coreas(path: Path, run: Run) -> Event:
@@ -112,23 +111,11 @@ def _stokes_and_cuts(
     return stokes, cut
 
 
-def _is_hdf5(path: Path) -> bool:
-    if path.suffix.lower() in (".h5", ".hdf5", ".hdf"):
-        return True
-    try:
-        if not path.is_file():  # reading a pipe would use up its first bytes
-            return False
-        with path.open("rb") as stream:
-            return stream.read(len(_HDF5_SIGNATURE)) == _HDF5_SIGNATURE
-    except OSError:
-        return False
-
-
 def _read_simulation(path: Path) -> Simulation:
     path = Path(path)
     if not path.exists():
         raise InputError(f"{path} does not exist; give a CoREAS simulation's HDF5 file or folder")
-    return read_hdf5(path) if path.is_file() and _is_hdf5(path) else read_raw(path)
+    return read_hdf5(path) if path.is_file() and is_hdf5(path) else read_raw(path)
 
 
 def _comments(simulation: Simulation) -> tuple[str, ...]:

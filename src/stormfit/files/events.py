@@ -8,7 +8,7 @@ from stormfit.event import Event
 from stormfit.files.event_csv import find_event_table, no_table, table_event
 from stormfit.files.event_dat import dat_event, is_dat
 from stormfit.files.overrides import apply_run
-from stormfit.files.text import read_text
+from stormfit.files.text import is_hdf5, read_text
 from stormfit.settings.run import Run
 
 __all__ = ["apply_run", "load_event"]
@@ -23,7 +23,7 @@ def load_event(path: str | Path, run: Run | None = None) -> Event:
 
 
 def _read(path: Path, run: Run) -> Event:
-    if path.suffix.lower() not in (".csv", ".tsv", ".txt", ".dat") or _is_hdf5(path):
+    if path.suffix.lower() not in (".csv", ".tsv", ".txt", ".dat") or is_hdf5(path):
         from stormfit.files.coreas import is_coreas, read_coreas
 
         if is_coreas(path):
@@ -36,13 +36,3 @@ def _read(path: Path, run: Run) -> Event:
     if is_dat(text):
         return dat_event(text, run)
     raise no_table(text)
-
-
-def _is_hdf5(path: Path) -> bool:
-    try:
-        if not path.is_file():  # peeking would consume a pipe
-            return False
-        with path.open("rb") as file:
-            return file.read(4) == b"\x89HDF"
-    except OSError:
-        return False

@@ -15,6 +15,7 @@ SEPARATORS = ("\t", ";", ",", "|", " ")
 _COMMENT = re.compile(r"""[\s"']*[#!%](?!N/A|NV|DIV/0|VALUE|WERT|NUM|ZAHL|REF|NAME\?|NULL|#{3})""")
 _HAS_CONTENT = re.compile(r"""[^\s,;|"]""")
 _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|mean|average):?\s*", re.IGNORECASE)
+_NAME_LETTER = re.compile(r"[^\W\deEdD]")
 _MAX_TITLE_LINES = 10_000
 _MAX_HEADER_CHARACTERS = 100_000
 
@@ -134,6 +135,8 @@ def _find_header(
     commented = None
     for index, line in enumerate(text.lines[:_MAX_TITLE_LINES]):
         if len(line) > _MAX_HEADER_CHARACTERS or line.lstrip(' "').startswith("!"):
+            continue
+        if not commented and not _NAME_LETTER.search(line):  # a .dat file has thousands of such lines
             continue
         # In 'x (m) y (m)' only the blank before a name separates.
         bare = re.sub(r"(?<=\w) (?=[(\[])", "", re.sub(r"^\s*[#%]+ *(?![,;\t])", "", line))

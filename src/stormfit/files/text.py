@@ -21,10 +21,11 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_HDF5_MARK = b"\x89HDF"
 _NOT_TEXT = (
     ((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"), "a workbook or a zip archive; save the table as CSV"),
     ((b"\x1f\x8b", b"BZh9", b"\xfd7zXZ"), "compressed; unpack it first"),
-    ((b"\x89HDF",), "an HDF5 file, where a text file is needed; name another file"),
+    ((_HDF5_MARK,), "an HDF5 file, where a text file is needed; name another file"),
 )
 # Only the bytes that are not UTF-8 are replaced, so one stray byte spoils nothing else.
 _CODE_PAGE = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
@@ -70,6 +71,19 @@ def read_text(path: Path) -> Text:
     if not any(line.strip() for line in lines):
         raise InputError(f"{path} is empty; name another file")
     return Text(path, lines, hashlib.sha256(data).hexdigest(), ends_whole, guessed)
+
+
+def is_hdf5(path: Path) -> bool:
+    """Whether a path has the name or the first bytes of an HDF5 file."""
+    if path.suffix.lower() in (".h5", ".hdf5", ".hdf"):
+        return True
+    try:
+        if not path.is_file():  # reading a pipe would use up its first bytes
+            return False
+        with path.open("rb") as file:
+            return file.read(len(_HDF5_MARK)) == _HDF5_MARK
+    except OSError:
+        return False
 
 
 def _read_bytes(path: Path) -> bytes:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 
@@ -42,6 +43,32 @@ def lofar(frame: Frame) -> tuple[Array, Array, tuple[str, ...]]:
 @cache
 def lofar_core() -> LofarCore:
     """The core stations, from the lofarantpos package."""
+    try:
+        names, etrs_m, axes = _from_tables()
+    except (OSError, ValueError):  # a release that keeps its tables in another way
+        names, etrs_m, axes = _from_database()
+    stations = tuple(dict.fromkeys(names))
+    # CS002's first antenna is its centre, and its own axes are east, north and up to within 1e-4 rad.
+    ground_m = ((etrs_m - etrs_m[names.index("CS002")]) @ axes).reshape(len(stations), -1, 3)
+    ground_m.flags.writeable = False
+    return LofarCore(stations, ground_m)
+
+
+def _from_tables() -> tuple[list[str], Array, Array]:
+    """Only the rows that are needed: every fit comes here, and the whole database is ten times slower."""
+    import lofarantpos
+
+    def rows(name: str, start: str) -> list[list[str]]:
+        text = (Path(lofarantpos.__file__).parent / "share" / "lofarantpos" / name).read_text("utf-8")
+        return [line.split(",") for line in text.splitlines() if line.startswith(start) and ",LBA," in line]
+
+    antennas = sorted(rows("etrs-antenna-positions.csv", "CS"), key=lambda row: (row[0], int(row[2])))
+    (axes,) = rows("rotation_matrices.dat", "CS002")
+    etrs_m = np.array([row[3:6] for row in antennas], dtype=float)
+    return [row[0] for row in antennas], etrs_m, np.array(axes[2:], dtype=float).reshape(3, 3)
+
+
+def _from_database() -> tuple[list[str], Array, Array]:
     from lofarantpos.db import LofarAntennaDatabase
 
     database = LofarAntennaDatabase()
@@ -49,9 +76,5 @@ def lofar_core() -> LofarCore:
         (a for a in database.antennas if a.antenna_type == "LBA" and a.station.startswith("CS")),
         key=lambda antenna: (antenna.station, antenna.antenna_id),
     )
-    stations = tuple(dict.fromkeys(antenna.station for antenna in antennas))
-    etrs_m = np.array([antenna.etrs for antenna in antennas]) - database.phase_centres["CS002LBA"]
-    # CS002's own axes are east, north and up to within 1e-4 rad.
-    ground_m = (etrs_m @ database.pqr_to_etrs["CS002LBA"]).reshape(len(stations), -1, 3)
-    ground_m.flags.writeable = False
-    return LofarCore(stations, ground_m)
+    etrs_m = np.array([antenna.etrs for antenna in antennas])
+    return [antenna.station for antenna in antennas], etrs_m, database.pqr_to_etrs["CS002LBA"]

@@ -49,7 +49,7 @@ def match_lofar(x_m: Array, y_m: Array, frame: Frame) -> LofarMatch | None:
         return None
     plane = np.column_stack([x_m, y_m])
     _, distinct = np.unique(np.round(plane), axis=0, return_index=True)
-    if len(distinct) < _MIN_ANTENNAS:
+    if not _MIN_ANTENNAS <= len(distinct) <= len(_antennas()[0]) / _MIN_SHARE:
         return None
     points = plane[distinct]
     for mistake, matrix in _known_projections(frame):
@@ -107,6 +107,7 @@ def _fit_shift(points: Array, matrix: Array) -> Array | None:
         # Neighbours keep matching when the direction is slightly off.
         near = np.argsort(np.linalg.norm(ground - ground[seed], axis=1))[:_SAMPLE]
         shifts = antennas - ground[seed]
+        shifts = shifts[(_antenna_at(ground[near[1:4]] + shifts[:, None]) >= 0).any(axis=1)]  # a quick sieve
         hits = (_antenna_at(ground[near] + shifts[:, None]) >= 0).mean(axis=1)
         for best in np.argsort(-hits)[:3]:
             if hits[best] > 0.6 and (fitted := _refine(points, ground + shifts[best])) is not None:
@@ -142,8 +143,14 @@ def _locate(level: Array, fitted: Array) -> tuple[Array, Array]:
     _, stretch, directions = np.linalg.svd(fitted[:2])
     moved = np.outer(heights, math.sqrt(max(stretch[0] ** 2 - 1, 0)) * directions[0])
     options = [(_antenna_at(ground), ground) for ground in (level + moved, level - moved)]
-    found, ground = max(options, key=lambda option: int((option[0] >= 0).sum()))
+    found, ground = min(options, key=lambda option: _misfit(*option))
     return found, np.column_stack([ground, heights])
+
+
+def _misfit(found: Array, ground: Array) -> float:
+    """A count of matches would not do: for a steep shower, both signs match every antenna."""
+    squares = ((ground - _antennas()[0][found]) ** 2).sum(axis=1)
+    return float(np.where(found >= 0, squares, 8 * _CELL_M**2).sum())
 
 
 def _search(points: Array) -> Array | None:
