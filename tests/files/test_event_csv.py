@@ -63,6 +63,9 @@ FORMS = {
     "lower case": table().lower(),
     "other order": table([row[::-1] for row in ROWS]),
     "pandas index": table([[str(k or ""), *row] for k, row in enumerate(ROWS)]),
+    "index without a name": table([NAMES, *([str(k), *row] for k, row in enumerate(ROWS[1:]))], " "),
+    "index from 1 without a name": table([NAMES, *([f'"{k}"', *row] for k, row in enumerate(ROWS[1:], 1))]),
+    "each line in one cell": "".join(f'"{line}"\n' for line in table().splitlines()),
     "an index called i": table([[str(k or "i"), *row] for k, row in enumerate(ROWS)]),
     "remarks on some rows": table([[*NAMES, "remark"], [*ROWS[1], '"a, b\nc"'], *ROWS[2:]]),
     "units in names": table([["X (m)", "y [m]", *NAMES[2:6], "σI", "Q_err", "sigmaU", "sigma V"], *ROWS[1:]]),
@@ -99,6 +102,8 @@ FAULTS = {
     "line 4: antenna 1 lies over 2000 m": changed(1, 0, "2500"),
     "line 4: x_m = 1,234 may mean 1234": changed(1, 0, '"1,234"'),
     "line 4: 11 values under 10": changed(1, 0, "30,5"),
+    "line 4: 11 values under 10 column": table([NAMES, *([*row, "1"] for row in ROWS[1:])], head=HEAD),
+    "line 4: masked = '2'": table([[*NAMES, "masked"], [*ROWS[1], "2"]], head=HEAD),
     "line 5: a cell is too long, or its quote": changed(2, 9, '"1e-9'),
     "line 3: columns 3 and 4 both mean I": changed(0, 3, "I"),
     "line 3: no column V": changed(0, 5, "W"),
@@ -139,6 +144,14 @@ def test_intensity_alone_is_read_and_unused_ratios_are_reported(read):
     event = read(HEAD + "x_m,y_m,I,sigma_I,Q/I\n1,2,3,4,0.5\n")
     assert numbers(event) == [[1, 2, 3, 4]]
     assert "'Q/I'" in event.notes[0]
+
+
+@pytest.mark.parametrize(
+    "flags", ["0 1", "False True", "0.000000e+00 1.000000e+00", "0,00 1,00", "ONWAAR WAAR"]
+)
+def test_a_mask_is_read_as_pandas_and_spreadsheets_spell_it(read, flags):
+    rows = "".join(f"1;2;3;4;{flag}\n" for flag in flags.split())
+    assert read(HEAD + "x_m;y_m;I;sigma_I;masked\n" + rows).masked.tolist() == [False, True]
 
 
 def test_the_direction_may_stand_in_columns(read):

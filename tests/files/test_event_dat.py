@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -60,6 +61,8 @@ FORMS = {
     "title and empty rows": "Storm of 2018\n" + PLANE.replace("\n", "\n\n"),
     "zenith first": "!GiaId: 456 zenith=32.5 azimuth=-40.25\n" + body(),
     "spreadsheet": '"!GiaId: 456 azimuth= -40.25, zenith= 32.5"\t\t\n!any\t\t\n' + body("\t"),
+    "quoted cells": FIRST + re.sub(r"(\S+) ?", r'"\1",', body(end=" ")).replace("\n", '"",""\n'),
+    "quoted decimal commas": FIRST + re.sub(r"(\S+)\.(\S+) ?", r'"\1,\2",', body()),
     "a comment like a setting": FIRST + "!band = wide, zenith= 3\n" + body(),
 }
 
@@ -67,6 +70,16 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_free_format_reads_the_same_under_any_name(read, form):
     assert content(read(FORMS[form], name="event_37")) == content(EVENT)
+
+
+def test_scintillator_rows_padded_with_quoted_empty_cells_are_no_antennas(read):
+    assert len(read(GROUND + '!x_lora\n"1","2","3","4"' + ',""' * 8 + "\n")) == len(EVENT)
+
+
+@pytest.mark.parametrize("start", [PLANE, "x_m,y_m,I,sigma_I\n1,2,3,4\n"], ids=["dat", "table"])
+def test_endless_comments_are_refused(read, start):
+    with pytest.raises(InputError, match="over 100,000 lines of comments"):
+        read(start + "! no\n" * 100_001)
 
 
 def test_a_fortran_repeat_count_is_expanded(read):

@@ -13,13 +13,14 @@ from stormfit.files.atomic import write_text
 from stormfit.files.event_header import Header, header_lines, read_header, unwrap
 from stormfit.files.event_rows import COLUMN_NAMES, GROUND, PLANE, SIGMAS, WORDS, Rows, build_event
 from stormfit.files.numbers import NUMBER, to_columns, to_number
-from stormfit.files.table_reader import check_count, column_key, has_content, looks_like_row
+from stormfit.files.table_reader import add_remark, check_count, column_key, has_content, looks_like_row
 from stormfit.files.text import Text
 from stormfit.geometry.frame import Site
 from stormfit.settings.run import Run
 
 _WIDTH = 10
 _COMMENT = re.compile(r"""[\s"]*(!|#(?![A-Z/0]{3}))""")  # but not a spreadsheet's #N/A
+_QUOTED = re.compile(r'"([^"]*)"')
 _CORE = re.compile(r"!\s*core_[ex]\b", re.IGNORECASE)
 _ANGLE = re.compile(r"\b(azimuth|zenith)\s*[=:][\s,;]*(\S*)", re.IGNORECASE)
 _TITLES = "x_antenna, y_antenna, St_I, St_Q, St_U, St_V, sigma_I, sigma_Q, sigma_U, sigma_V"
@@ -94,7 +95,7 @@ def _sort_lines(text: Text) -> tuple[list[int], list[int], int]:
             if rows and comment.startswith("!x_"):
                 after_antennas = True
             else:
-                remarks.append(index)
+                add_remark(text, remarks, index)
         elif after_antennas:
             if len(_split(line)) >= _WIDTH:
                 raise text.error(
@@ -102,7 +103,7 @@ def _sort_lines(text: Text) -> tuple[list[int], list[int], int]:
                 )
             scintillators += 1
         elif not rows and not _is_row(line, marked):
-            remarks.append(index)
+            add_remark(text, remarks, index)
         else:
             rows.append(index)
             check_count(text, rows)
@@ -121,6 +122,8 @@ def _is_row(line: str, below_header: bool) -> bool:
 
 def _split(line: str) -> list[str]:
     line = line.partition("!")[0].strip().rstrip(",; \t")
+    if '"' in line:  # a spreadsheet's quotes, within which a comma is a decimal mark
+        line = _QUOTED.sub(lambda cell: _in_quotes(cell[1]), line).rstrip(",; \t")
     if ";" in line:
         return line.split(";")
     cells = line.split()
@@ -131,6 +134,10 @@ def _split(line: str) -> list[str]:
             return cells
         return re.split(r"\s*,\s*|\s+", " ".join(cells))
     return cells
+
+
+def _in_quotes(cell: str) -> str:
+    return cell.replace(",", ".") if to_number(cell) is not None and "." not in cell else cell
 
 
 def _cells(text: Text, index: int) -> list[str]:

@@ -9,6 +9,7 @@ from stormfit.arrays import Array
 from stormfit.errors import InputError
 from stormfit.event import LOFAR_BAND_MHZ, STOKES, Event, first_fault
 from stormfit.files.event_header import Header
+from stormfit.files.numbers import to_number
 from stormfit.files.overrides import direction, ruled_sigma
 from stormfit.files.table_reader import column_key
 from stormfit.files.table_writer import restore_text
@@ -35,9 +36,10 @@ _SPELLINGS = {
     **{f"sigma_{s}": (f"sig_{s}", f"err_{s}", f"{s}_err", f"{s}_error", f"{s}_sigma") for s in STOKES},
 }
 COLUMN_NAMES = {column_key(other): name for name, others in _SPELLINGS.items() for other in (name, *others)}
+# A spreadsheet saves True and False in its own language.
 _FLAGS = {
-    **dict.fromkeys(("", "0", "0.0", "0,0", "false", "no"), False),
-    **dict.fromkeys(("1", "1.0", "1,0", "true", "yes"), True),
+    **dict.fromkeys(("", "0", "false", "no", "onwaar", "falsch", "faux", "falso"), 0.0),
+    **dict.fromkeys(("1", "true", "yes", "waar", "wahr", "vrai", "vero", "verdadero"), 1.0),
 }
 
 
@@ -121,7 +123,8 @@ def _check_last_row(rows: Rows, sigma: Array) -> None:
 def _flags(rows: Rows) -> Array:
     flags = []
     for index, cell in zip(rows.lines, rows.words.get("masked", ()), strict=False):
-        if (flag := _FLAGS.get(cell.strip().lower())) is None:
+        word = cell.strip().lower()
+        if (flag := _FLAGS[word] if word in _FLAGS else to_number(word)) not in (0, 1):
             raise rows.text.error(index, f"masked = {cell!r:.40} is neither 0 nor 1; give 1 to mask it")
         flags.append(flag)
     return np.array(flags, dtype=bool)

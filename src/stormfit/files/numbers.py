@@ -22,6 +22,8 @@ _BARE_EXPONENT = re.compile(r"([-+]?\d*\.\d+)([-+]\d{3})")  # Fortran drops the 
 
 def _tidy(cell: str) -> str:
     """One spelling for signs and exponents, without digit groups; the decimal mark stays as written."""
+    if _PLAIN.fullmatch(cell):
+        return cell
     cell = cell.translate(_SPELLINGS).strip().strip("\"'\u200b")
     if match := _BARE_EXPONENT.fullmatch(cell):
         return f"{match[1]}e{match[2]}"

@@ -3,7 +3,8 @@
 import csv
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import islice
 
 from stormfit.arrays import Array
 from stormfit.errors import InputError
@@ -16,6 +17,8 @@ _COMMENT = re.compile(r"""[\s"']*[#!%](?!N/A|NV|DIV/0|VALUE|WERT|NUM|ZAHL|REF|NA
 _HAS_CONTENT = re.compile(r"""[^\s,;|"]""")
 _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|mean|average):?\s*", re.IGNORECASE)
 _NAME_LETTER = re.compile(r"[^\W\deEdD]")
+_ONE_CELL = re.compile(r'"(?:[^"]++|"")*+"\s*')
+_INDEX_ROWS = 20
 _MAX_TITLE_LINES = 10_000
 _MAX_HEADER_CHARACTERS = 100_000
 
@@ -57,20 +60,34 @@ def check_count(text: Text, rows: Sequence[int]) -> None:
         raise text.error(rows[-1], f"more rows than the limit of {MAX_ANTENNAS:,} antennas; keep fewer")
 
 
+def add_remark(text: Text, remarks: list[int], index: int) -> None:
+    """Each remark is searched for settings and for numbers, so their count bounds the time of reading."""
+    remarks.append(index)
+    if len(remarks) > MAX_ANTENNAS:
+        raise text.error(index, f"over {MAX_ANTENNAS:,} lines of comments and titles; remove some")
+
+
 def read_table(text: Text, names: Mapping[str, str], marks: Collection[Collection[str]]) -> TextTable | None:
     """The table under the first line that holds all the columns of one of ``marks``, if there is one.
 
     ``names`` maps the key of each accepted spelling to the column's proper name.
     """
     found = _find_header(text, names, marks)
+    if found is None and any(_ONE_CELL.fullmatch(line) for line in text.lines[:100]):
+        text = replace(text, lines=[_out_of_one_cell(line) for line in text.lines])
+        found = _find_header(text, names, marks)
     if found is None:
         return None
     header, separator, titles = found
+    if _has_unnamed_index(text, header, separator, len(titles)):
+        titles = ["", *titles]
     places = _places(text, header, titles, names)
     remarks = [index for index in range(header) if has_content(text.lines[index])]
     for index in remarks:
         if not _COMMENT.match(text.lines[index]) and looks_like_row(text.lines[index], len(places)):
-            raise text.error(index, "a row of numbers stands above the column names; move it below them")
+            raise text.error(
+                index, "a row of numbers stands above the column names; remove it, or move it below"
+            )
     rows: list[int] = []
     cells: dict[str, list[str]] = {name: [] for name in places}
     widths = _Widths(text, len(titles), max(places.values()) + 1)
@@ -88,6 +105,19 @@ def read_table(text: Text, names: Mapping[str, str], marks: Collection[Collectio
         raise text.error(header, "no rows follow the column names; add one for each antenna")
     others = tuple(title.strip() for place, title in enumerate(titles) if place not in places.values())
     return TextTable(text, header, rows, cells, tuple(filter(None, others)), remarks)
+
+
+def _out_of_one_cell(line: str) -> str:
+    """A spreadsheet that did not know the separator holds each line in one cell, and saves that in quotes."""
+    return line.strip()[1:-1].replace('""', '"') if _ONE_CELL.fullmatch(line) else line
+
+
+def _has_unnamed_index(text: Text, header: int, separator: str, named: int) -> bool:
+    """Whether the rows start with their own count, for which pandas and R can leave out the name."""
+    rows = [row for _, row in islice(_rows(text, header + 1, separator, []), _INDEX_ROWS)]
+    counts = ([str(first + k) for k in range(len(rows))] for first in (0, 1))
+    one_more = all(len(row) == named + 1 and row[-1].strip() for row in rows)
+    return len(rows) > 2 and one_more and [row[0] for row in rows] in counts
 
 
 def _gives_units(row: list[str]) -> bool:
@@ -184,7 +214,7 @@ def _rows(text: Text, start: int, separator: str, remarks: list[int]) -> Iterato
             if not taken and not has_content(line):
                 continue
             if not taken and _COMMENT.match(line):
-                remarks.append(index)
+                add_remark(text, remarks, index)
                 continue
             taken.append(index)
             yield (" ".join(line.split()) if separator == " " else line.strip(" ")) + "\n"
