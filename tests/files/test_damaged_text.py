@@ -10,7 +10,17 @@ from stormfit.files.events import load_event
 from stormfit.files.run_file import load_run
 
 ROWS = "1.5 2 3e-8 0 0 0 1e-9 1e-9 1e-9 1e-9\n-4 5 3e-8 0 0 0 1e-9 1e-9 1e-9 1e-9\n"
+
+
+def read_profile(path):
+    """A table's faults may also be those of the run, so the run is named after it."""
+    run = path.with_name(f"{path.name}.toml")
+    run.write_text(f"[profile]\nfile = '{path.name}'\n")
+    return load_run(run)
+
+
 SAMPLES = {
+    "profile.csv": (read_profile, "depth_gcm2,particles\n100,1\n300,20.5\n600,1e3\n900,40\n"),
     "table.csv": (
         load_event,
         '# name = "a"\n# zenith_deg = 20\n# azimuth_deg = 5\n# band_mhz = [30, 80]\n'

@@ -154,6 +154,11 @@ def test_a_mask_is_read_as_pandas_and_spreadsheets_spell_it(read, flags):
     assert read(HEAD + "x_m;y_m;I;sigma_I;masked\n" + rows).masked.tolist() == [False, True]
 
 
+@pytest.mark.parametrize(("column", "remedy"), [("Mask", "name it masked"), ("z (m)", "name it up_m")])
+def test_a_column_that_was_meant_to_count_is_reported(read, column, remedy):
+    assert remedy in read(HEAD + f"east_m,north_m,I,sigma_I,{column}\n1,2,3,4,1\n").notes[-1]
+
+
 def test_the_direction_may_stand_in_columns(read):
     event = read("x_m,y_m,I,sigma_I,zenith_deg,azimuth_deg\n1,2,3,4,20,30\n5,6,7,8,20,30\n")
     assert (event.zenith_deg, event.azimuth_deg) == (20, 30)

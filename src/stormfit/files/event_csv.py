@@ -9,7 +9,7 @@ from stormfit.event import STOKES, Event, first_fault
 from stormfit.files.event_header import header_lines, read_header
 from stormfit.files.event_rows import COLUMN_NAMES, GROUND, PLANE, SIGMAS, WORDS, Rows, build_event
 from stormfit.files.overrides import apply_run
-from stormfit.files.table_reader import TextTable, missing_columns, read_table
+from stormfit.files.table_reader import TextTable, column_key, missing_columns, read_table
 from stormfit.files.table_writer import write_table
 from stormfit.files.text import Text, read_text
 from stormfit.settings.run import Run
@@ -65,8 +65,24 @@ def table_event(table: TextTable, run: Run) -> Event:
     if "Q" not in names and table.other_columns:
         others = ", ".join(map(repr, table.other_columns))
         header.notes.append(f"The intensity alone was read: none of {others:.200} is Q, U or V.")
+    header.notes += _unread_columns(table, names)
     words = {name: table.cells[name] for name in WORDS if name in table.cells}
     return build_event(Rows(text, table.rows, table.numbers(names), words), header, run)
+
+
+def _unread_columns(table: TextTable, names: tuple[str, ...]) -> list[str]:
+    """Columns that were probably meant to count, but whose names leave their sense open."""
+    remedies = {}
+    if "masked" not in table.cells:
+        remedies["mask"] = "to leave out the antennas that have a 1, name it masked"
+    if "east_m" in names and "up_m" not in names:
+        heights = ("z", "zm", "height", "heightm", "altitude", "altitudem")
+        remedies |= dict.fromkeys(heights, "if it is in metres above the origin, name it up_m")
+    return [
+        f"The column {other!r:.40} was not read; {remedies[column_key(other)]}."
+        for other in table.other_columns
+        if column_key(other) in remedies
+    ]
 
 
 def _position_names(table: TextTable) -> tuple[str, ...]:

@@ -13,7 +13,14 @@ from stormfit.files.atomic import write_text
 from stormfit.files.event_header import Header, header_lines, read_header, unwrap
 from stormfit.files.event_rows import COLUMN_NAMES, GROUND, PLANE, SIGMAS, WORDS, Rows, build_event
 from stormfit.files.numbers import NUMBER, to_columns, to_number
-from stormfit.files.table_reader import add_remark, check_count, column_key, has_content, looks_like_row
+from stormfit.files.table_reader import (
+    MAX_TITLE_LINES,
+    add_remark,
+    check_count,
+    column_key,
+    has_content,
+    looks_like_row,
+)
 from stormfit.files.text import Text
 from stormfit.geometry.frame import Site
 from stormfit.settings.run import Run
@@ -103,6 +110,8 @@ def _sort_lines(text: Text) -> tuple[list[int], list[int], int]:
                 )
             scintillators += 1
         elif not rows and not _is_row(line, marked):
+            if len(remarks) > MAX_TITLE_LINES:
+                break
             add_remark(text, remarks, index)
         else:
             rows.append(index)

@@ -1,5 +1,6 @@
 """Read and write run files."""
 
+import difflib
 import os
 import re
 import textwrap
@@ -37,9 +38,13 @@ def load_run(path: str | Path) -> Run:
     tables = _parse(text)
     try:
         _resolve(tables, text.path.absolute().parent)
-        return Run(**tables)
+        run = Run(**tables)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    if text.code_page_guessed and not str(tables).isascii():
+        note = f"{text.path.name} was read as Windows-1252; if its names look wrong, save it as UTF-8."
+        return run.updated(notes=[*run.notes, note])
+    return run
 
 
 def _parse(text: Text) -> dict[str, Any]:
@@ -102,6 +107,14 @@ def _read_profile(path: Path) -> dict[str, Any]:
     table = read_table(read_text(path), names, [("depth_gcm2",)])
     if table is None:
         raise InputError(f"{path}: no line names the columns; put depth_gcm2,particles above the rows")
+    # The currents are each optional, so a misspelt one would count as zero.
+    absent = [key for key, name in names.items() if name not in table.cells]
+    for other in table.other_columns:
+        if close := difflib.get_close_matches(column_key(other)[:40], absent, 1, 0.8):
+            raise table.text.error(
+                table.header,
+                f"unknown column {other!r:.40}; did you mean {names[close[0]]}? If not, remove it",
+            )
     return {name: column.tolist() for name, column in table.numbers(list(table.cells)).items()}
 
 

@@ -19,7 +19,7 @@ _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|mean|average):?\s*", re.IGNORE
 _NAME_LETTER = re.compile(r"[^\W\deEdD]")
 _ONE_CELL = re.compile(r'"(?:[^"]++|"")*+"\s*')
 _INDEX_ROWS = 20
-_MAX_TITLE_LINES = 10_000
+MAX_TITLE_LINES = 10_000
 _MAX_HEADER_CHARACTERS = 100_000
 
 
@@ -40,7 +40,7 @@ class TextTable:
 
 def column_key(name: str) -> str:
     """A column's name without case, blanks and punctuation: 'X [m]' and 'x_m' are both 'xm'."""
-    return re.sub(r"[\W_]+", "", name.casefold().replace("σ", "sigma"))
+    return re.sub(r"[\W_]+", "", name.casefold().replace("σ", "sigma").replace("²", "2"))
 
 
 def has_content(line: str) -> bool:
@@ -123,7 +123,8 @@ def _has_unnamed_index(text: Text, header: int, separator: str, named: int) -> b
 def _gives_units(row: list[str]) -> bool:
     """A row of units under the names. One that has lengths in anything but metres is left to fail."""
     units = {column_key(cell) for cell in row}
-    return "m" in units and not units & {"km", "cm", "mm"} and all(to_number(cell) is None for cell in row)
+    is_ours = bool(units & {"m", "gcm2"}) and not units & {"km", "cm", "mm"}
+    return is_ours and all(to_number(cell) is None for cell in row)
 
 
 class _Widths:
@@ -163,7 +164,7 @@ def _find_header(
 ) -> tuple[int, str, list[str]] | None:
     """A header behind a comment sign, as numpy writes it, counts only if no plain one precedes the rows."""
     commented = None
-    for index, line in enumerate(text.lines[:_MAX_TITLE_LINES]):
+    for index, line in enumerate(text.lines[:MAX_TITLE_LINES]):
         if len(line) > _MAX_HEADER_CHARACTERS or line.lstrip(' "').startswith("!"):
             continue
         if not commented and not _NAME_LETTER.search(line):  # a .dat file has thousands of such lines

@@ -48,6 +48,7 @@ def _map(figure: Figure, axes: Axes, event: Event, values: Array, label: str, is
         vmax=1,
         edgecolors="0.3",
         linewidths=0 if len(event) > _MANY else 0.2,
+        plotnonfinite=True,  # an antenna with I ≤ 0 has no ratios, and stays as an empty circle
         rasterized=True,
     )
     axes.plot(0, 0, "k+")
@@ -77,3 +78,6 @@ def _profile(axes: Axes, event: Event, values: Array, errors: Array, label: str,
     axes.set(xlabel="distance from the origin (m)", ylabel=label, xlim=(0, None))
     if is_ratio:
         axes.set_ylim(-1.3, 1.3)
+    elif not event.masked.all():  # an antenna that was masked for a wild value must not set the scale
+        low, high = (values - errors)[~event.masked].min(), (values + errors)[~event.masked].max()
+        axes.set_ylim(min(low, 0) - 0.05, high + 0.05)
