@@ -173,3 +173,13 @@ def test_the_test_cases_of_mgmr3d_load_unchanged(real_data):
     assert (first.fit.optimise, first.output.grid_step_m, first.output.distances_m) == (False, 20, (100, 150))
     assert values([second.second_bump]) == pytest.approx([500, 200, 10, 0.73], abs=1e-3)
     assert second.layer == () and second.data.event.endswith("data_275251207_cut.dat")
+
+
+def test_a_second_bump_has_the_kind_of_shape_that_the_first_has(read):
+    bump = read(card("RL_param=T, R_0=0.25, L_0=225, Energy_sh2=5e8, L_02=200")).second_bump
+    assert (bump.r.value, bump.l_gcm2.value, bump.x0_gcm2, bump.weight.value) == (0.28, 200, None, 0.5)
+
+
+def test_a_grid_of_one_metre_or_less_asks_for_the_default_step(read):
+    output = read(card(rest="e.dat\ngrid -1\ngrid 0")).output
+    assert (output.grid_step_m, output.star_step_m) == (25, 25)

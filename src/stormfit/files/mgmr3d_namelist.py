@@ -17,6 +17,7 @@ from stormfit.files.text import Text
 DEFAULTS: dict[str, Any] = {
     **{"X_max": 700.0, "X_0": 50.0, "lamx": 100.0, "RL_param": False, "R_0": 0.0, "L_0": 0.0},
     **{"Energy_sh": 1e9, "Energy_sh2": -1.0, "X_max2": 600.0, "X_02": 100.0, "lamx2": 100.0},
+    **{"R_02": 0.28, "L_02": 215.0},
     **{"Zen_sh": 0.0, "Azi_sh": 0.0, "J0T": 12.0, "Zen_B": 90.0, "Azi_B": -90.0},
     **{"GroundLevel": 0.0, "rh0": 2.92e-4, "J0Q": 0.25, "u0": 0.24, "MoliereRadius": 27.0},
     **{"lam_tc": 0.05, "lam_100": 7.0, "PancakeIncField": 0.41, "a_ChX": 2.5, "F_over_beta": 250.0},

@@ -19,6 +19,8 @@ Tables = dict[str, Any]
 
 _NUMBERS = {"J0Q": 1, "lamx": 2, "X_0": 3, "X_max": 4, "D_ESmooth": 5, "u0": 6, "MoliereRadius": 8}
 _SHIFT_NUMBERS = (9, 10)
+_SECOND_BUMP = {"X_0": "X_02", "lamx": "lamx2", "R_0": "R_02", "L_0": "L_02"}
+_DEFAULT_GRID_STEP_M = 25.0  # for a request whose number, 1 or less in size, only chooses the kind of grid
 _MODEL_KEYS = {
     "smoothing": "D_ESmooth",
     "charge_excess": "J0Q",
@@ -132,8 +134,9 @@ def _shower(values: dict[str, Any], cards: Cards, parameters: _Parameters) -> Ta
     first = parameters.named(xmax_gcm2="X_max", **shape)
     tables = {"shower": {**first, "core_m": core_m, "peak_particles": values["Energy_sh"]}}
     if values["Energy_sh2"] > 0 and values["Energy_sh"] > 0:
+        second = {ours: _SECOND_BUMP[key] for ours, key in shape.items()}
         tables["second_bump"] = {
-            **parameters.named(xmax_gcm2="X_max2", x0_gcm2="X_02", width_gcm2="lamx2"),
+            **parameters.named(xmax_gcm2="X_max2", **second),
             "weight": parameters.numbered(values["Energy_sh2"] / values["Energy_sh"], None),
         }
     return tables
@@ -226,8 +229,9 @@ def _output(cards: Cards, notes: list[str]) -> Tables:
         return list(dict.fromkeys(value for request, value in cards.requests if request == word))
 
     table: Tables = {"distances_m": asked("dist"), "angles_deg": asked("theta")}
-    for key, sign in (("grid_step_m", -1), ("star_step_m", 1)):
-        if steps := [abs(step) for step in asked("grid") if step * sign > 0]:
+    for key, is_square in (("grid_step_m", True), ("star_step_m", False)):
+        sizes = [abs(step) for step in asked("grid") if (step < 0) == is_square]
+        if steps := [size if size > 1 else _DEFAULT_GRID_STEP_M for size in sizes]:
             table[key] = steps[-1]
             if len(steps) > 1:
                 notes.append(f"Of several grids of one kind only the last, of {steps[-1]:g} m, is written.")
