@@ -1,0 +1,128 @@
+"""Pulses and spectra of the shower that a run describes."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stormfit.arrays import Array
+from stormfit.errors import InputError
+from stormfit.files.atomic import claim_file
+from stormfit.files.folder import staging
+from stormfit.files.table_writer import write_table
+from stormfit.inference.layout import given_values, lay_out
+from stormfit.limits import MAX_DISTANCE_M
+from stormfit.radio.pulses import Pulses, compute_pulses
+from stormfit.settings.run import Run
+from stormfit.settings.tables import DEFAULT_PEAK_PARTICLES
+from stormfit.shower.family import CORE_X, CORE_Y
+from stormfit.shower.shower import Shower
+from stormfit.workflows.inputs import as_run, run_frame, run_observation
+
+PULSE_FILES = ("pulses.csv", "spectra.csv", "pulses.png", "spectra.png")
+# A trace has up to 160,000 samples, so this keeps a request within about 1 GB.
+_MAX_ANTENNAS = 200
+
+
+def pulse(
+    run: Run | str | Path,
+    x_m: ArrayLike,
+    y_m: ArrayLike,
+    *,
+    filtered: bool = True,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+) -> Pulses:
+    """The pulses and spectra at one or several positions in the shower plane, at the values in the run.
+
+    They are filtered to the run's band unless ``filtered`` is false. The folder ``out`` gets the files.
+    """
+    run = as_run(run)
+    x, y = _positions(x_m, y_m)
+    space, (layout,) = lay_out(run, [run_frame(run)])
+    row = layout.row(given_values(space))
+    core_m = float(row[CORE_X]), float(row[CORE_Y])
+    farthest_m = np.hypot(x - core_m[0], y - core_m[1]).max()
+    if farthest_m > MAX_DISTANCE_M:
+        raise InputError(
+            f"an antenna lies {farthest_m:g} m from the core, and the model holds to {MAX_DISTANCE_M:g} m; "
+            "give positions in metres, in the shower plane"
+        )
+    if out is not None:
+        for name in PULSE_FILES:
+            claim_file(Path(out) / name, overwrite)
+    band_mhz = run_observation(run).band_mhz if filtered else None
+    particles = run.shower.peak_particles or DEFAULT_PEAK_PARTICLES
+    pulses = compute_pulses(layout.family.member(row), x, y, band_mhz, particles, core_m)
+    if out is not None:
+        with staging(Path(out), overwrite, stale=()) as scratch:
+            _write(pulses, particles, scratch)
+    return pulses
+
+
+def write_pulses_at_distances(
+    shower: Shower,
+    distances_m: Sequence[float],
+    band_mhz: tuple[float, float] | None,
+    peak_particles: float,
+    folder: Path,
+) -> None:
+    """Answer MGMR3D's ``dist`` requests with ``PULSE_FILES``, in a folder that the caller is staging.
+
+    The antennas stand on the v×(v×B) axis, counted from the core, where the charge excess is all along y.
+    """
+    x_m, y_m = _positions(0.0, distances_m)
+    _write(compute_pulses(shower, x_m, y_m, band_mhz, peak_particles), peak_particles, folder)
+
+
+def _positions(x_m: ArrayLike, y_m: ArrayLike) -> tuple[Array, Array]:
+    try:
+        x, y = np.broadcast_arrays(*(np.array(values, dtype=float, ndmin=1) for values in (x_m, y_m)))
+    except (TypeError, ValueError):
+        raise InputError("x_m and y_m must be numbers, or lists of numbers of one length") from None
+    if x.ndim != 1 or not np.isfinite([x, y]).all():
+        raise InputError("x_m and y_m must hold one finite number for each antenna; give positions in metres")
+    if not 1 <= len(x) <= _MAX_ANTENNAS:
+        raise InputError(
+            f"pulses were asked for at {len(x)} antennas; ask for 1 to {_MAX_ANTENNAS} at a time"
+        )
+    return x.copy(), y.copy()
+
+
+def _write(pulses: Pulses, peak_particles: float, folder: Path) -> None:
+    from stormfit.plots.pulse import plot_pulses, plot_spectra
+
+    band = "filtered to {:g}-{:g} MHz".format(*pulses.band_mhz) if pulses.band_mhz else "unfiltered"
+    comments = (
+        f"Simulated by stormfit for {peak_particles:g} particles at the maximum; {band}",
+        "x is along v×B and y along v×(v×B); time counts from the shower front's arrival at the core",
+    )
+    fields = _parts(pulses.transverse_vm, pulses.charge_excess_vm)
+    spectra = _parts(pulses.transverse_vm_mhz, pulses.charge_excess_vm_mhz)
+    in_time = {f"{name}_vm": values for name, values in fields.items()}
+    in_frequency = {
+        f"{name}_{part}_vm_mhz": getattr(values, part)
+        for name, values in spectra.items()
+        for part in ("real", "imag")
+    }
+    paths = [folder / name for name in PULSE_FILES]
+    write_table(paths[0], _table(pulses, "time_ns", pulses.time_ns.round(6), in_time), comments)
+    write_table(paths[1], _table(pulses, "frequency_mhz", pulses.frequency_mhz, in_frequency), comments)
+    plot_pulses(pulses).savefig(paths[2], dpi=150)
+    plot_spectra(pulses).savefig(paths[3], dpi=150)
+
+
+def _parts(transverse: Array, charge_excess: Array) -> dict[str, Array]:
+    parts = {"total": transverse + charge_excess, "transverse": transverse, "charge_excess": charge_excess}
+    return {f"{name}_{axis}": part[:, i] for name, part in parts.items() for i, axis in enumerate("xy")}
+
+
+def _table(pulses: Pulses, name: str, axis: Array, values: dict[str, Array]) -> dict[str, Array]:
+    """One row for each antenna and each point of the axis."""
+    antennas = {"antenna": np.arange(len(pulses.x_m)) + 1, "x_m": pulses.x_m, "y_m": pulses.y_m}
+    return {
+        **{key: np.repeat(column, len(axis)) for key, column in antennas.items()},
+        name: np.tile(axis, len(pulses.x_m)),
+        **{key: column.ravel() for key, column in values.items()},
+    }
