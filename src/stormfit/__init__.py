@@ -1,3 +1,75 @@
-"""Electric fields in thunderclouds from the radio footprints of air showers."""
+"""Electric fields in thunderclouds, from the radio footprints of air showers.
+
+The names below are the public API. They load on first use, so that the command starts at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
+
+_HOMES = {
+    "Event": "event",
+    "InputError": "errors",
+    "Posterior": "results.posterior",
+    "Result": "results.result",
+    "Run": "settings.run",
+    "Scan": "results.scan",
+    "Site": "geometry.frame",
+    "batch": "workflows.batch",
+    "check": "workflows.check",
+    "convert": "workflows.convert",
+    "event_from_traces": "radio.traces",
+    "fit": "workflows.fit",
+    "footprint": "workflows.simulate",
+    "joint": "workflows.fit",
+    "load_event": "files.events",
+    "load_posterior": "results.posterior_store",
+    "load_result": "results.store",
+    "load_run": "files.run_file",
+    "load_scan": "results.scan_store",
+    "plot": "plots.gallery",
+    "pulse": "workflows.pulse",
+    "sample": "workflows.sample",
+    "save": "workflows.save",
+    "scan": "workflows.scan",
+    "simulate": "workflows.simulate",
+}
+__all__ = list(_HOMES)
+
+if TYPE_CHECKING:
+    from stormfit.errors import InputError as InputError
+    from stormfit.event import Event as Event
+    from stormfit.files.events import load_event as load_event
+    from stormfit.files.run_file import load_run as load_run
+    from stormfit.geometry.frame import Site as Site
+    from stormfit.plots.gallery import plot as plot
+    from stormfit.radio.traces import event_from_traces as event_from_traces
+    from stormfit.results.posterior import Posterior as Posterior
+    from stormfit.results.posterior_store import load_posterior as load_posterior
+    from stormfit.results.result import Result as Result
+    from stormfit.results.scan import Scan as Scan
+    from stormfit.results.scan_store import load_scan as load_scan
+    from stormfit.results.store import load_result as load_result
+    from stormfit.settings.run import Run as Run
+    from stormfit.workflows.batch import batch as batch
+    from stormfit.workflows.check import check as check
+    from stormfit.workflows.convert import convert as convert
+    from stormfit.workflows.fit import fit as fit
+    from stormfit.workflows.fit import joint as joint
+    from stormfit.workflows.pulse import pulse as pulse
+    from stormfit.workflows.sample import sample as sample
+    from stormfit.workflows.save import save as save
+    from stormfit.workflows.scan import scan as scan
+    from stormfit.workflows.simulate import footprint as footprint
+    from stormfit.workflows.simulate import simulate as simulate
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'stormfit' has no attribute {name!r}")
+    return getattr(import_module(f"stormfit.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*_HOMES, "__version__"]

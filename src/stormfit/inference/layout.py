@@ -86,6 +86,11 @@ class Layout:
 
 def lay_out(run: Run, frames: Sequence[Frame], joint: bool = False) -> tuple[Space, list[Layout]]:
     """The parameters of a run for showers from these directions."""
+    if joint and (run.node or any(layer.field_kvm or layer.angle_deg for layer in run.layer)):
+        raise InputError(
+            "a joint fit shares a vector in each layer, and field_kvm and angle_deg belong to one shower; "
+            "give [[layer]] tables with east_kvm, north_kvm and up_kvm"
+        )
     vector = joint or any(layer.is_vector for layer in run.layer)
     families = [family_of(run, frame) for frame in frames]
     scalars = [scalar_specs(run, family, owner_of(i, joint)) for i, family in enumerate(families)]
@@ -118,3 +123,8 @@ def given_values(space: Space) -> dict[str, float]:
         if space.specs[name].value is None:
             raise InputError(f"{name} has no value, and nothing is being fitted; give it in the run file")
     return space.named(np.array([space.specs[name].value for name in space.free], dtype=float))
+
+
+def pinned(space: Space) -> Space:
+    """The space with nothing left free."""
+    return space.holding({name: v for name, v in given_values(space).items() if name in space.free})

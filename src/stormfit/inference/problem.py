@@ -8,7 +8,7 @@ import numpy as np
 from stormfit.arrays import Array
 from stormfit.errors import InputError
 from stormfit.event import Event
-from stormfit.inference.layout import Layout, given_values, lay_out
+from stormfit.inference.layout import Layout, lay_out, pinned
 from stormfit.inference.likelihood import Likelihood
 from stormfit.inference.space import Space
 from stormfit.parallel import each
@@ -42,6 +42,10 @@ class Problem:
     joint: bool
     space: Space
     parts: tuple[Part, ...]
+
+    @property
+    def layouts(self) -> list[Layout]:
+        return [part.layout for part in self.parts]
 
     @property
     def n_data(self) -> int:
@@ -101,24 +105,33 @@ class Problem:
         return replace(self, parts=tuple(parts))
 
 
-def build_problem(events: Sequence[Event], run: Run, joint: bool = False) -> Problem:
-    """Check what can be checked, then build each event's ray cache."""
+def _check_antennas(event: Event) -> None:
+    name = event.source or event.name
+    if event.masked.all():
+        raise InputError(f"every antenna of {name} is masked; mask fewer in [data]")
+    if not (event.stokes[0][~event.masked] > 0).any():
+        raise InputError(f"no antenna of {name} has a positive I; check the columns")
+
+
+def build_problem(
+    events: Sequence[Event],
+    run: Run,
+    joint: bool = False,
+    known: Sequence[Model] = (),
+    count_values: bool = True,
+) -> Problem:
+    """Check what can be checked, then build each event's ray cache, unless a ``known`` model has its plan."""
     space, layouts = lay_out(run, [event.frame for event in events], joint)
     likelihoods = []
     for event in events:
-        if event.masked.all():
-            raise InputError(f"every antenna of {event.source or event.name} is masked; mask fewer in [data]")
-        if not (event.stokes[0][~event.masked] > 0).any():
-            raise InputError(
-                f"no antenna of {event.source or event.name} has a positive I; check the columns"
-            )
+        _check_antennas(event)
         whole = Likelihood.of(event, run.fit.likelihood, run.fit.loss == "robust")
         likelihoods.append(whole.at(np.flatnonzero(~event.masked)))
 
     n_data = sum(likelihood.stokes.size for likelihood in likelihoods)
     if not run.fit.optimise:
-        space = space.holding({name: v for name, v in given_values(space).items() if name in space.free})
-    elif n_data < len(space) + len(events):
+        space = pinned(space)
+    elif count_values and n_data < len(space) + len(events):
         raise InputError(
             f"{', '.join(event.source or event.name for event in events)}: {n_data} values are fewer than "
             f"the {len(space)} free parameters and the intensity scale; use fewer layers or more antennas"
@@ -129,5 +142,6 @@ def build_problem(events: Sequence[Event], run: Run, joint: bool = False) -> Pro
     for event, layout, likelihood in zip(events, layouts, likelihoods, strict=True):
         observation = Observation(event.band_mhz, event.window_ns)
         plan = layout.plan(space, observation, event.x_m, event.y_m, run.model.accuracy)
-        parts.append(Part(event, layout, model_for(plan), likelihood))
+        model = next((model for model in known if model.plan == plan), None) or model_for(plan)
+        parts.append(Part(event, layout, model, likelihood))
     return Problem(run, joint, space, tuple(parts))

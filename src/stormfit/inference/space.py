@@ -47,6 +47,10 @@ class Space:
     def __len__(self) -> int:
         return len(self.free)
 
+    @property
+    def ranges(self) -> list[tuple[str, float, float]]:
+        return list(zip(self.free, self.low.tolist(), self.high.tolist(), strict=True))
+
     def index(self, name: str) -> int:
         if name not in self.specs:
             close = difflib.get_close_matches(name, self.names, 1)

@@ -9,6 +9,8 @@ from stormfit.geometry.atmosphere import Atmosphere
 from stormfit.limits import MAX_FIELD_KVM, MAX_FREQUENCY_MHZ, MAX_LAYERS, MAX_ZENITH_DEG
 from stormfit.settings.base import Number, Parameter, Positive, Table, Whole
 
+DEFAULT_PEAK_PARTICLES = 1e8  # a shower of about 1e17 eV
+
 
 class ShapeTable(Table):
     """One bump of the longitudinal profile: Gaisser-Hillas, or (R, L) if either of those is given."""

@@ -1,11 +1,14 @@
 """Let every workflow take objects or the paths of their files."""
 
+from numbers import Integral
 from pathlib import Path
 
 from stormfit.errors import InputError
-from stormfit.event import Event
+from stormfit.event import LOFAR_BAND_MHZ, Event
 from stormfit.files.events import apply_run, load_event
 from stormfit.files.run_file import is_run_file, load_run
+from stormfit.geometry.frame import Frame, Site
+from stormfit.radio.spectrum import Observation
 from stormfit.settings.run import Run
 
 EventLike = Event | str | Path
@@ -33,3 +36,26 @@ def as_event(event: EventLike, run: RunLike = None) -> Event:
 def own_run(event: EventLike, run: RunLike) -> Run:
     """The run that is given, or else the run file that stands in the event's place."""
     return as_run(event if run is None and not isinstance(event, Event) and is_run_file(event) else run)
+
+
+def checked_seed(seed: int) -> int:
+    if isinstance(seed, bool) or not isinstance(seed, Integral) or not 0 <= seed < 2**63:
+        raise InputError(f"seed = {seed!r} cannot be used; give a whole number, 0 or more")
+    return int(seed)
+
+
+def run_frame(run: Run) -> Frame:
+    """The frame of a run's shower: that of the event it names, or else its own."""
+    if run.data.event:
+        return load_event(run.data.event, run).frame
+    zenith_deg, azimuth_deg = run.shower.zenith_deg, run.shower.azimuth_deg
+    if zenith_deg is None or (azimuth_deg is None and zenith_deg > 0):
+        raise InputError("the run gives no direction; add zenith_deg and azimuth_deg under [shower]")
+    return Frame(zenith_deg, azimuth_deg or 0.0, run.site_over(Site()))
+
+
+def run_observation(run: Run) -> Observation:
+    if run.data.event:
+        event = load_event(run.data.event, run)
+        return Observation(event.band_mhz, event.window_ns)
+    return Observation(run.observation.band_mhz or LOFAR_BAND_MHZ, run.observation.window_ns or None)

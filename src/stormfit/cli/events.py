@@ -1,0 +1,66 @@
+"""The commands that make, check and convert events."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import stormfit
+from stormfit.cli import options
+from stormfit.cli.terminal import warn, working
+
+
+def simulate(
+    run: options.RunFile,
+    out: Annotated[Path, typer.Option("--out", metavar="EVENT.csv", help="The event file to write.")],
+    antennas: Annotated[
+        str, typer.Option(metavar="star|lofar|FILE.csv", help="A layout, or a table with x_m and y_m.")
+    ] = "star",
+    snr: Annotated[
+        float | None,
+        typer.Option(metavar="X", help="Pulse peak over noise at the brightest antenna. Default: no noise."),
+    ] = None,
+    seed: options.Seed = 0,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Simulate the event that a run file describes."""
+    settings = stormfit.load_run(run)
+    with working():
+        event = stormfit.simulate(settings, antennas, snr=snr, seed=seed, out=out, overwrite=overwrite)
+    warn(settings.notes)
+    print(f"Simulated {len(event)} antennas. Written to {out}")
+
+
+def check(
+    event: options.EventFile,
+    config: options.Config = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")] = False,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE.png", help="Draw the event to this file.")
+    ] = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Show what is read from an event, and any doubts about it."""
+    summary = stormfit.check(event, config, plot=plot, overwrite=overwrite)
+    print(json.dumps(summary.to_dict(), indent=1) if as_json else summary)
+
+
+def convert(
+    source: Annotated[Path, typer.Argument(metavar="SOURCE", help="An event, or an MGMR3D .in file.")],
+    target: Annotated[
+        Path | None,
+        typer.Argument(metavar="TARGET", help="A .csv or .dat file for an event, .toml for a run."),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option("--out", metavar="TARGET", help="Another way to name it.")
+    ] = None,
+    config: options.Config = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Turn an MGMR3D input file into a run file, or any event into CSV or .dat."""
+    written = target or out
+    if written is None or (target and out):
+        raise stormfit.InputError("name one file to write: stormfit convert SOURCE TARGET")
+    warn(stormfit.convert(source, written, config, overwrite=overwrite))
+    print(f"Written to {written}")

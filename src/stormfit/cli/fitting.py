@@ -1,0 +1,155 @@
+"""The commands that fit and sample."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import stormfit
+from stormfit.cli import options
+from stormfit.cli.terminal import working
+from stormfit.errors import InputError
+from stormfit.limits import MAX_LAYERS
+
+
+def _finish(result: object, out: Path) -> None:
+    print(f"{result}\n\nWritten to {out}")
+
+
+def fit(
+    event: options.EventFile,
+    out: options.OutFolder,
+    config: options.Config = None,
+    layers: options.Layers = None,
+    seed: options.Seed = 0,
+    no_optimise: options.NoOptimise = False,
+    overwrite: options.Overwrite = False,
+    no_plots: options.NoPlots = False,
+) -> None:
+    """Fit the field in each layer of the cloud to one event. No starting values are needed."""
+    with working() as progress:
+        from stormfit.workflows.lone_input import is_lone_input, run_lone_input
+
+        result: object
+        if config is None and is_lone_input(event):
+            result = run_lone_input(event, out, overwrite, not no_plots)
+        else:
+            how: dict[str, Any] = {
+                "out": out,
+                "overwrite": overwrite,
+                "plots": not no_plots,
+                "progress": progress,
+            }
+            result = stormfit.fit(event, config, layers=layers, seed=seed, optimise=not no_optimise, **how)
+    _finish(result, out)
+
+
+def joint(
+    events: options.EventFiles,
+    out: options.OutFolder,
+    config: options.Config = None,
+    layers: options.Layers = None,
+    seed: options.Seed = 0,
+    no_optimise: options.NoOptimise = False,
+    overwrite: options.Overwrite = False,
+    no_plots: options.NoPlots = False,
+) -> None:
+    """Fit one field vector for each layer to several events from one storm."""
+    with working() as progress:
+        how: dict[str, Any] = {
+            "out": out,
+            "overwrite": overwrite,
+            "plots": not no_plots,
+            "progress": progress,
+        }
+        result = stormfit.joint(events, config, layers=layers, seed=seed, optimise=not no_optimise, **how)
+    _finish(result, out)
+
+
+def layer_counts(text: str) -> list[int]:
+    """'0-2,4' is 0, 1, 2 and 4."""
+    counts: list[int] = []
+    for part in text.split(","):
+        ends = re.fullmatch(r"\s*([0-9]{1,2})\s*(?:[-–]\s*([0-9]{1,2})\s*)?", part)
+        if not ends or not int(ends[1]) <= int(ends[2] or ends[1]) <= MAX_LAYERS:
+            raise InputError(f"--layers {text!r} cannot be used; give 0-4, or 2,3, with at most {MAX_LAYERS}")
+        counts += range(int(ends[1]), int(ends[2] or ends[1]) + 1)
+    return counts
+
+
+def profile_request(text: str) -> dict[str, list[float] | None]:
+    """'layer1.top_km=4:8:21,xmax_gcm2' is a grid in one parameter and the default grid in another."""
+    request: dict[str, list[float] | None] = {}
+    for part in text.split(","):
+        name, _, grid = (piece.strip() for piece in part.partition("="))
+        request[name] = None
+        if grid:
+            try:
+                low, high, count = (*map(float, grid.split(":")), 21)[:3]
+                if grid.count(":") > 2 or not 2 <= count <= 10_000:
+                    raise ValueError
+            except ValueError:
+                raise InputError(
+                    f"--profile {part!r} cannot be used; give NAME or NAME=LOW:HIGH:POINTS"
+                ) from None
+            request[name] = [round(low + (high - low) * i / (int(count) - 1), 10) for i in range(int(count))]
+    return request
+
+
+def scan(
+    events: options.EventFiles,
+    out: options.OutFolder,
+    config: options.Config = None,
+    layers: Annotated[
+        str | None,
+        typer.Option(metavar="A-B", help="Numbers of layers. Default: the run's hypotheses, or 0-4."),
+    ] = None,
+    profile: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME[=LOW:HIGH:POINTS]", help="Profile a parameter, or two joined by a comma."),
+    ] = None,
+    seed: options.Seed = 0,
+    overwrite: options.Overwrite = False,
+    no_plots: options.NoPlots = False,
+) -> None:
+    """Rank numbers of layers and named hypotheses. Several events are fitted jointly."""
+    counts = None if layers is None else layer_counts(layers)
+    profiles = [profile_request(text) for text in profile or ()]
+    with working() as progress:
+        how: dict[str, Any] = {
+            "out": out,
+            "overwrite": overwrite,
+            "plots": not no_plots,
+            "progress": progress,
+        }
+        result = stormfit.scan(events, config, layers=counts, profiles=profiles, seed=seed, **how)
+    _finish(result, out)
+
+
+def sample(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a fit or a joint fit.")],
+    seed: Annotated[
+        int | None, typer.Option(metavar="S", help="Default: that of the chain in DIR, or 0.")
+    ] = None,
+    ess: Annotated[
+        int, typer.Option(metavar="N", help="The effective samples wanted of every parameter.")
+    ] = 1000,
+    max_steps: Annotated[int, typer.Option(metavar="N", help="Stop here, converged or not.")] = 16_384,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Discard the chain in DIR and start afresh.")
+    ] = False,
+    no_plots: options.NoPlots = False,
+) -> None:
+    """Sample a fit's posterior until it has converged. Run it again to resume."""
+    with working() as progress:
+        posterior = stormfit.sample(
+            folder,
+            seed=seed,
+            ess=ess,
+            max_steps=max_steps,
+            overwrite=overwrite,
+            plots=not no_plots,
+            progress=progress,
+        )
+    _finish(posterior, folder)

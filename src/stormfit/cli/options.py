@@ -1,0 +1,27 @@
+"""The arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+EventFile = Annotated[
+    Path,
+    typer.Argument(metavar="EVENT", help="An event: CSV, MGMR3D .dat, CoREAS, or a run file that names one."),
+]
+EventFiles = Annotated[
+    list[Path], typer.Argument(metavar="EVENT...", help="Events: CSV, MGMR3D .dat or CoREAS.")
+]
+RunFile = Annotated[Path, typer.Argument(metavar="RUN", help="A TOML run file or an MGMR3D .in file.")]
+Config = Annotated[Path | None, typer.Option(metavar="RUN", help="A TOML run file or an MGMR3D .in file.")]
+OutFolder = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the results.")]
+Layers = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="The number of layers, 0 to 12. Default: the run's, or 3 without one."),
+]
+Seed = Annotated[int, typer.Option(metavar="S", help="The seed of all random numbers.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")]
+NoPlots = Annotated[bool, typer.Option("--no-plots", help="Write no plots and no report.")]
+NoOptimise = Annotated[
+    bool, typer.Option("--no-optimise", "--no-optimize", help="Evaluate the model at the run's values.")
+]

@@ -1,0 +1,59 @@
+"""What a command shows while it works."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from stormfit.progress import Progress, silent
+
+
+def warn(warnings: Iterable[str]) -> None:
+    from stormfit.results.tables import printable
+
+    for warning in warnings:
+        print(f"Warning: {printable(warning)}", file=sys.stderr)
+
+
+@contextmanager
+def _announcing_compilation() -> Iterator[None]:
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        done = False
+
+        def on_start(self, event: Any) -> None:
+            if not self.done:
+                print("Compiling the model for this machine. This takes some seconds, once.", file=sys.stderr)
+            self.done = True
+
+        def on_end(self, event: Any) -> None:
+            """Nothing: the next stage's bar shows that it is over."""
+
+    with event.install_listener("numba:compile", Announcer()):
+        yield
+
+
+@contextmanager
+def working() -> Iterator[Progress]:
+    """Show a progress bar if there is a terminal, and say so if the kernels must be compiled."""
+    with _announcing_compilation():
+        if not sys.stderr.isatty():
+            yield silent
+            return
+        from rich import progress as bars
+        from rich.console import Console
+
+        columns = (
+            bars.TextColumn("{task.description}", markup=False),
+            bars.BarColumn(),
+            bars.TimeElapsedColumn(),
+        )
+        with bars.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+            task = bar.add_task("Reading", total=None)
+
+            def show(stage: str, done: float) -> None:
+                # A finished task would stop its clock.
+                bar.update(task, description=stage, completed=min(done, 0.999), total=1)
+
+            yield show

@@ -1,0 +1,47 @@
+"""Which field a fit describes, given the run and the number of layers asked for."""
+
+from stormfit.errors import InputError
+from stormfit.settings.run import Run
+from stormfit.settings.tables import Hypothesis
+
+DEFAULT_LAYERS = 3
+_SHAPES = {"x0_gcm2", "width_gcm2"}, {"r", "l_gcm2"}
+
+
+def names_field(run: Run) -> bool:
+    """Whether the run says what the field is, be it none."""
+    currents = run.profile is not None and run.profile.particles is None
+    return bool(run.layer or run.node or currents or run.fit.layers is not None)
+
+
+def with_layers(run: Run, layers: int | None) -> Run:
+    """The run with this many layers, or with its own field. Its own tables serve if their number agrees."""
+    layers = run.fit.layers if layers is None else layers
+    if layers is None:
+        return run if run.node else run.updated(fit={"layers": len(run.layer)})
+    if not run.node and len(run.layer) in (0, layers):
+        return run.updated(fit={"layers": layers})
+    own = f"{len(run.node)} [[node]]" if run.node else f"{len(run.layer)} [[layer]]"
+    note = f"The run's {own} tables were not used, since the number of layers asked for is {layers}."
+    return run.updated(fit={"layers": layers}, layer=[], node=[], notes=[*run.notes, note])
+
+
+def hypothesis_run(run: Run, hypothesis: Hypothesis) -> Run:
+    changes = hypothesis.model_dump(
+        mode="json", exclude_unset=True, exclude_none=True, exclude={"name", "layers"}
+    )
+    tables = run.to_dict()
+    if hypothesis.layer or hypothesis.node or hypothesis.layers is not None:
+        changes = {"layer": [], "node": [], **changes, "fit": {"layers": hypothesis.layers}}
+    # A hypothesis with one kind of profile puts the run's other kind aside.
+    for own, other in (_SHAPES, _SHAPES[::-1]):
+        if own & changes.get("shower", {}).keys():
+            tables["shower"] = {key: v for key, v in tables.get("shower", {}).items() if key not in other}
+    if {"zenith_deg", "azimuth_deg"} & changes.get("shower", {}).keys():
+        raise InputError(
+            f"hypothesis {hypothesis.name!r} changes the direction, which is the event's; remove it"
+        )
+    try:
+        return with_layers(Run(**tables).updated(**changes, hypothesis=[]), None)
+    except InputError as error:
+        raise InputError(f"hypothesis {hypothesis.name!r}: {error}") from None

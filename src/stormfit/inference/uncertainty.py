@@ -1,0 +1,50 @@
+"""Errors from the curvature at a minimum. They are never rescaled by the reduced χ²."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stormfit.arrays import Array
+from stormfit.inference.derived import derived
+from stormfit.inference.problem import Problem
+from stormfit.inference.space import wrap
+
+_STEP = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """Every parameter, then the derived quantities. The error is NaN where the data say nothing."""
+
+    names: list[str]
+    values: Array
+    errors: Array
+    correlation: Array
+
+
+def _quantities(problem: Problem, x: Array) -> tuple[list[str], Array]:
+    space = problem.space
+    values = space.values(x)
+    more = derived(space, problem.layouts, problem.joint, values)
+    return [*space.names, *more], np.column_stack([values, *more.values()])
+
+
+def estimate(problem: Problem, x: Array) -> Estimates:
+    space, n = problem.space, len(problem.space)
+    names, table = _quantities(problem, space.shift(x[None], _STEP * np.eye(n + 1, n, -1) * space.scale))
+    if not n:
+        return Estimates(names, table[0], np.zeros(len(names)), np.zeros((len(names), len(names))))
+    is_angle = np.array([name.endswith("_deg") for name in names])
+    change = table[1:] - table[0]
+    change = np.where(is_angle & (np.abs(change) > 180), wrap(change), change) / _STEP
+
+    slopes = problem.linearise(x[None])[1][0]
+    directions, sizes, _ = np.linalg.svd(slopes, full_matrices=False)
+    # Below this a direction's slope is the noise of the differences. Such a direction is flat, and costs
+    # only the quantities that move along it their errors.
+    flat = max(1e-3, 1e-5 * sizes[0])
+    spread = directions.T @ change / np.maximum(sizes, flat)[:, None]
+    variance = (spread**2).sum(axis=0)
+    errors = np.where((spread[sizes < flat] ** 2).sum(axis=0) > variance / 2, np.nan, np.sqrt(variance))
+    unit = spread / np.where(errors == 0, np.inf, errors)
+    return Estimates(names, table[0], np.where(is_angle, np.minimum(errors, 180), errors), unit.T @ unit)

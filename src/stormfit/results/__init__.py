@@ -1,0 +1,1 @@
+"""What a fit, a scan and a sampling run give, and how it is stored."""

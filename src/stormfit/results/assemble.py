@@ -1,0 +1,85 @@
+"""Make a result of a problem's minima."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from stormfit.arrays import Array
+from stormfit.doubts import doubts
+from stormfit.inference.derived import undetermined
+from stormfit.inference.fit import Valley
+from stormfit.inference.likelihood import Likelihood
+from stormfit.inference.problem import Part, Problem
+from stormfit.inference.uncertainty import estimate
+from stormfit.results.provenance import versions
+from stormfit.results.result import EventFit, Minimum, Result
+from stormfit.results.verdict import findings
+from stormfit.shower.family import CORE_X, CORE_Y
+
+
+def event_doubts(problem: Problem) -> list[str]:
+    """In a joint fit each starts with its event's name."""
+    return [
+        f"{part.event.name}: {doubt}" if problem.joint else doubt
+        for part in problem.parts
+        for doubt in doubts(part.event)
+    ]
+
+
+def _event_fit(problem: Problem, part: Part, values: Array, own_chi2: float | None) -> EventFit:
+    event = part.event
+    rows = part.layout.rows(values)
+    model = part.model.stokes(rows, event.x_m.copy(), event.y_m.copy())
+    scale = float(part.likelihood.compare(np.ascontiguousarray(model[..., ~event.masked]))[1][0])
+    residuals, _ = Likelihood.of(event, problem.run.fit.likelihood, robust=False).compare(model, scale)
+    core_m = float(rows[0, CORE_X]), float(rows[0, CORE_Y])
+    return EventFit(event, scale * model[0], residuals[0], scale, core_m, own_chi2)
+
+
+def _field_name(problem: Problem) -> str:
+    count = len(problem.space.stack)
+    if problem.run.node:
+        return f"{count} nodes"
+    return f"{count} layer{'s' * (count > 1)}" if count else "fair weather"
+
+
+def make_result(
+    problem: Problem,
+    valleys: Sequence[Valley],
+    seed: int,
+    notes: Sequence[str],
+    name: str | None = None,
+    own_chi2: Sequence[float] | None = None,
+) -> Result:
+    """``notes`` go among the warnings, after the fit's own."""
+    space, x = problem.space, valleys[0].x
+    fits = tuple(
+        _event_fit(problem, part, space.values(x[None]), own_chi2[i] if own_chi2 else None)
+        for i, part in enumerate(problem.parts)
+    )
+    estimates = estimate(problem, x)
+    hidden = tuple(name for name in undetermined(space, problem.layouts) if name in estimates.names)
+    errors = {
+        name: None if math.isnan(error) or name in hidden else error
+        for name, error in zip(estimates.names, estimates.errors.tolist(), strict=True)
+    }
+    found = list(findings(problem, valleys, fits, errors, hidden))
+    free = [space.index(name) for name in space.free]
+    return Result(
+        name=name or _field_name(problem),
+        run=problem.run,
+        joint=problem.joint,
+        events=fits,
+        derived=dict(list(zip(estimates.names, estimates.values.tolist(), strict=True))[len(space.names) :]),
+        errors=errors,
+        limits={name: None if math.isinf(low) else (low, high) for name, low, high in space.ranges},
+        correlation=np.clip(estimates.correlation[np.ix_(free, free)], -1, 1),
+        minima=tuple(Minimum(problem.chi2(v.x), v.cost, space.named(v.x)) for v in valleys),
+        undetermined=hidden,
+        flags=tuple(dict.fromkeys(flag for flag, _ in found)),
+        warnings=tuple(
+            dict.fromkeys([*(text for _, text in found), *problem.run.notes, *space.notes, *notes])
+        ),
+        provenance={"seed": seed, "versions": dict(versions())},
+    )

@@ -1,0 +1,141 @@
+"""A sampled posterior."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from stormfit.arrays import Array
+from stormfit.errors import InputError
+from stormfit.results.names import decimals_for, label_of, unit_of
+from stormfit.results.result import Result
+from stormfit.results.tables import CHARGE_ASSUMPTION, Printable, Table, heading
+
+_LATEX = {
+    "nC/m²": r"nC\,m$^{-2}$",
+    "g/cm²": r"g\,cm$^{-2}$",
+    "Xmax": r"$X_\mathrm{max}$",
+    "X0": "$X_0$",
+    "v×(v×z)": r"$v\times(v\times z)$",
+    "v×z": r"$v\times z$",
+}
+
+
+@dataclass(frozen=True)
+class Interval:
+    """Central credible intervals. An angle's ends are continuous with its median, so may pass ±180°.
+
+    ``tau`` is the autocorrelation time in steps.
+    """
+
+    median: float
+    low68: float
+    high68: float
+    low95: float
+    high95: float
+    ess: float
+    rhat: float
+    tau: float
+
+    def texts(self) -> list[str]:
+        decimals = decimals_for((self.high68 - self.low68) / 2)
+        return [f"{v:.{decimals}f}" for v in (self.median, self.low68, self.high68, self.low95, self.high95)]
+
+
+@dataclass(frozen=True)
+class Mode:
+    """A minimum of χ², and the share of the samples that lie nearer to it than to any other."""
+
+    weight: float
+    chi2: float
+    values: dict[str, float]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Posterior(Printable):
+    """``chain`` is [ensemble, row, walker, name], and its rows were stored at ``steps``.
+
+    The rows before ``burn_in`` are not part of the posterior. Angles are unbroken about their medians.
+    ``parameters`` covers the free parameters, ``derived`` what follows from them.
+    """
+
+    result: Result
+    names: tuple[str, ...]
+    chain: Array
+    log_prob: Array
+    steps: Array
+    burn_in: int
+    converged: bool
+    parameters: dict[str, Interval]
+    derived: dict[str, Interval]
+    modes: tuple[Mode, ...]
+    priors: dict[str, str]
+    undetermined: tuple[str, ...]
+    warnings: tuple[str, ...]
+    seed: int
+
+    @property
+    def samples(self) -> dict[str, Array]:
+        """The samples of each free parameter, after the burn-in."""
+        return {name: self.chain[:, self.burn_in :, :, i].ravel() for i, name in enumerate(self.names)}
+
+    def to_arviz(self) -> Any:
+        """Each walker is one of ArviZ's chains."""
+        try:
+            import arviz
+        except ImportError:
+            raise InputError("ArviZ is not installed; install stormfit with its 'arviz' extra") from None
+
+        def by_walker(values: Array) -> Array:
+            kept = values[:, self.burn_in :].swapaxes(1, 2)
+            return kept.reshape(-1, kept.shape[2])
+
+        groups = {
+            "posterior": {name: by_walker(self.chain[..., i]) for i, name in enumerate(self.names)},
+            "sample_stats": {"lp": by_walker(self.log_prob)},
+        }
+        data = arviz.from_dict(**groups) if arviz.__version__.startswith("0.") else arviz.from_dict(groups)
+        for name in self.names:
+            data.posterior[name].attrs["units"] = unit_of(name)
+        return data
+
+    def to_latex(self) -> str:
+        """A tabular that needs no package."""
+        lines = [
+            r"\begin{tabular}{llcc}",
+            r"\hline",
+            r"Parameter & Unit & Median and 68\% & 95\% \\",
+            r"\hline",
+        ]
+        for name, interval in (self.parameters | self.derived).items():
+            words = f"{label_of(name)} & {unit_of(name)}"
+            for plain, latex in _LATEX.items():
+                words = words.replace(plain, latex)
+            median, _, _, low, high = interval.texts()
+            decimals = len(median.partition(".")[2])
+            up, down = (
+                f"{abs(end - interval.median):.{decimals}f}" for end in (interval.high68, interval.low68)
+            )
+            numbers = f"${median}^{{+{up}}}_{{-{down}}}$ & $[{low}, {high}]$"
+            lines.append(rf"{words} & {'undetermined & ' if name in self.undetermined else numbers} \\")
+        caveat = [] if self.converged else ["% The chains have NOT converged; do not publish these figures."]
+        return "\n".join([*caveat, *lines, r"\hline", r"\end{tabular}", ""])
+
+    def tables(self) -> list[Table]:
+        rows = []
+        for name, interval in (self.parameters | self.derived).items():
+            median, *ends = interval.texts()
+            numbers = [median, " to ".join(ends[:2]), " to ".join(ends[2:])]
+            shown = ["undetermined", "", ""] if name in self.undetermined else numbers
+            rows.append([heading(name), *shown, f"{interval.ess:.0f}", f"{interval.rhat:.3f}"])
+        state = "converged" if self.converged else "NOT converged"
+        title = f"Posterior of {self.result.name}: {state} after {self.steps[-1]} steps"
+        header = ["parameter", "median", "68%", "95%", "effective samples", "R-hat"]
+        tables = [Table(title, header, rows, CHARGE_ASSUMPTION if self.result.joint else "")]
+        if len(self.modes) > 1:
+            rows = [
+                ["weight", *(f"{m.weight:.3f}" for m in self.modes)],
+                ["χ²", *(f"{m.chi2:.1f}" for m in self.modes)],
+            ]
+            shown = [name for name in self.names if name not in self.undetermined]
+            rows += [[heading(name), *(f"{m.values[name]:.4g}" for m in self.modes)] for name in shown]
+            tables.append(Table("Modes", ["", *(f"mode {i + 1}" for i in range(len(self.modes)))], rows))
+        return tables

@@ -1,0 +1,118 @@
+"""A result as the plain data of result.json, and back."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from stormfit.results.result import EventFit, Minimum, Result
+from stormfit.settings.run import Run
+from stormfit.settings.tables import ModelTable
+
+FORMAT_VERSION = 1
+Record = dict[str, Any]
+
+
+def _run_tables(numbers: Mapping[str, float | None], owner: str = "") -> Record:
+    """The named numbers in the shape of a run file: those of one event of a joint fit, or else the rest."""
+    tables: Record = {"shower": {}} if owner else {"shower": {}, "layer": []}
+    for name, number in numbers.items():
+        if not name.startswith(owner) or (name.startswith("event") and not owner):
+            continue
+        head, _, key = name.removeprefix(owner).rpartition(".")
+        if head.startswith(("layer", "node")):
+            word = head.rstrip("0123456789")
+            points = tables.setdefault(word, [])
+            if len(points) < int(head[len(word) :]):
+                points.append({})
+            points[-1][key] = number
+        elif key.startswith("core_"):
+            tables["shower"].setdefault("core_m", []).append(number)
+        else:
+            tables.setdefault(head or ("model" if key in ModelTable.model_fields else "shower"), {})[key] = (
+                number
+            )
+    return tables
+
+
+def _shown(result: Result, values: Mapping[str, float]) -> dict[str, float | None]:
+    return {name: None if name in result.undetermined else value for name, value in values.items()}
+
+
+def _direction(fit: EventFit) -> Record:
+    return {"zenith_deg": fit.event.zenith_deg, "azimuth_deg": fit.event.azimuth_deg}
+
+
+def _event_record(result: Result, number: int, errors: Mapping[str, float | None]) -> Record:
+    fit, owner = result.events[number], f"event{number + 1}." if result.joint else ""
+    return {
+        "name": fit.event.name,
+        "chi2": fit.chi2,
+        "own_chi2": fit.own_chi2,
+        "n_data": fit.n_data,
+        "chi2_stokes": fit.chi2_stokes,
+        "scale": fit.scale,
+        "shower": _direction(fit) | _run_tables(result.values, owner)["shower"],
+        "errors": {"shower": _run_tables(errors, owner)["shower"]},
+        "notes": list(fit.event.notes),
+    }
+
+
+def to_record(result: Result) -> Record:
+    errors = {name: result.errors[name] for name in result.values}
+    tables = _run_tables(_shown(result, result.values))
+    if not result.joint:
+        tables["shower"] = _direction(result.events[0]) | tables["shower"]
+    stokes = [fit.chi2_stokes for fit in result.events]
+    return {
+        "format_version": FORMAT_VERSION,
+        "name": result.name,
+        "joint": result.joint,
+        **{key: getattr(result, key) for key in ("chi2", "n_data", "n_free", "n_layers", "aic", "bic")},
+        "chi2_stokes": {key: sum(s.get(key, 0) for s in stokes) for key in max(stokes, key=len)},
+        **tables,
+        "errors": _run_tables(errors),
+        "derived": {
+            name: {"value": value, "error": result.errors[name]}
+            for name, value in _shown(result, result.derived).items()
+        },
+        "warnings": list(result.warnings),
+        "flags": list(result.flags),
+        "undetermined": list(result.undetermined),
+        "events": [_event_record(result, i, errors) for i in range(len(result.events))],
+        "parameters": {
+            name: {"error": error, "free": name in result.limits, "limits": result.limits.get(name)}
+            for name, error in errors.items()
+        },
+        "correlation": {
+            "names": list(result.free),
+            "matrix": [[None if math.isnan(c) else c for c in row] for row in result.correlation.tolist()],
+        },
+        "minima": [{"chi2": m.chi2, "cost": m.cost, "values": m.values} for m in result.minima],
+        "provenance": {
+            "inputs": [{"file": fit.event.source, "sha256": fit.event.sha256} for fit in result.events],
+            **result.provenance,
+            "settings": result.run.model_dump(mode="json", exclude_none=True),
+        },
+    }
+
+
+def from_record(record: Record, events: Sequence[EventFit]) -> Result:
+    parameters, derived = record["parameters"], record["derived"]
+    limits = {name: entry["limits"] for name, entry in parameters.items() if entry["free"]}
+    return Result(
+        name=record["name"],
+        run=Run(**record["provenance"]["settings"]),
+        joint=record["joint"],
+        events=tuple(events),
+        derived={name: math.nan if e["value"] is None else e["value"] for name, e in derived.items()},
+        errors={name: entry["error"] for name, entry in (parameters | derived).items()},
+        limits={name: ends and (ends[0], ends[1]) for name, ends in limits.items()},
+        correlation=np.array(record["correlation"]["matrix"], dtype=float).reshape(len(limits), len(limits)),
+        minima=tuple(Minimum(**minimum) for minimum in record["minima"]),
+        undetermined=tuple(record["undetermined"]),
+        flags=tuple(record["flags"]),
+        warnings=tuple(record["warnings"]),
+        provenance={k: v for k, v in record["provenance"].items() if k not in ("inputs", "settings")},
+    )

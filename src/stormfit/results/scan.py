@@ -1,0 +1,121 @@
+"""Rival hypotheses for one event or one storm, ranked, and profile likelihoods."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from stormfit.arrays import Array
+from stormfit.results.result import Result
+from stormfit.results.tables import Printable, Table, heading
+
+# Differences of BIC in words, after Kass and Raftery, J. Am. Stat. Assoc. 90, 773.
+_EVIDENCE = (10, "very strong"), (6, "strong"), (2, "positive"), (-math.inf, "too weak to choose by")
+_EXCLUDING_BIC = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """``delta_chi2`` has an axis for each name. It counts from the hypothesis's best fit, with the priors'
+    penalties, and is NaN where the layers would be out of order."""
+
+    hypothesis: str
+    names: tuple[str, ...]
+    grids: tuple[Array, ...]
+    delta_chi2: Array
+
+    def interval(self, level: float = 1.0) -> tuple[float | None, float | None]:
+        """The outermost values of one parameter at which the rise is ``level``; None beyond the grid."""
+        grid, root = self.grids[0], np.sqrt(np.maximum(self.delta_chi2, 0))
+        inside = np.flatnonzero(root**2 <= level)
+
+        def crossing(i: int, j: int) -> float | None:
+            if not 0 <= j < len(grid) or np.isnan(root[j]):
+                return None
+            return float(np.interp(math.sqrt(level), root[[i, j]], grid[[i, j]]))
+
+        if len(self.names) > 1 or not len(inside):
+            return None, None
+        return crossing(inside[0], inside[0] - 1), crossing(inside[-1], inside[-1] + 1)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scan(Printable):
+    hypotheses: tuple[Result, ...]
+    profiles: tuple[Profile, ...] = ()
+
+    @property
+    def preferred(self) -> Result:
+        """By BIC."""
+        return min(self.hypotheses, key=lambda result: result.bic)
+
+    @property
+    def fair_weather_excluded(self) -> bool | None:
+        """None if fair weather, or nothing else, was tried."""
+        gap = self._fair_weather_gap
+        return None if gap is None else gap > _EXCLUDING_BIC
+
+    @property
+    def _fair_weather_gap(self) -> float | None:
+        fair = [r.bic for r in self.hypotheses if not (r.n_layers or r.run.node)]
+        return min(fair) - self.preferred.bic if 0 < len(fair) < len(self.hypotheses) else None
+
+    @property
+    def summary(self) -> str:
+        best, *others = sorted(self.hypotheses, key=lambda result: result.bic)
+        if not others:
+            return f"Only {best.name} was fitted, with χ² = {best.chi2:.1f} for {best.n_data} values."
+        lead = others[0].bic - best.bic
+        evidence = next(words for least, words in _EVIDENCE if lead > least)
+        sentence = f"BIC prefers {best.name} to {others[0].name}, the runner-up, by {lead:.1f} ({evidence})"
+        by_aic = min(self.hypotheses, key=lambda result: result.aic)
+        sentence += (
+            ", AIC agrees"
+            if by_aic is best
+            else f", AIC prefers {by_aic.name} by {best.aic - by_aic.aic:.1f}"
+        )
+        if (gap := self._fair_weather_gap) is None:
+            return f"{sentence}, and fair weather was not held against a field."
+        verdict = "excluded" if self.fair_weather_excluded else "not excluded"
+        return f"{sentence}, and fair weather is {verdict} (ΔBIC = {gap:.1f})."
+
+    @property
+    def warnings(self) -> tuple[str, ...]:  # type: ignore[override]
+        """Those of the preferred hypothesis, after the scan's own."""
+        counts = [result.n_layers for result in self.hypotheses]
+        if not min(counts) < self.preferred.n_layers == max(counts):
+            return self.preferred.warnings
+        edge = "The preferred hypothesis has the most layers of those tried, so more may fit better still."
+        return edge, *self.preferred.warnings
+
+    def ranks(self, criterion: str) -> list[int]:
+        """Each hypothesis's place by chi2, aic or bic, from 1."""
+        scores = [getattr(result, criterion) for result in self.hypotheses]
+        return [1 + sum(other < score for other in scores) for score in scores]
+
+    def tables(self) -> list[Table]:
+        aic, bic = min(r.aic for r in self.hypotheses), self.preferred.bic
+        places = zip(*map(self.ranks, ("chi2", "aic", "bic")), strict=True)
+        rows = [
+            [
+                r.name,
+                str(r.n_free),
+                *(f"{number:.1f}" for number in (r.chi2, r.aic - aic, r.bic - bic)),
+                " / ".join(map(str, place)),
+                ", ".join(flag.replace("_", " ") for flag in r.flags),
+            ]
+            for r, place in zip(self.hypotheses, places, strict=True)
+        ]
+        header = ["hypothesis", "free", "χ²", "ΔAIC", "ΔBIC", "rank by χ² / AIC / BIC", "flags"]
+        tables = [Table(f"Hypotheses, for {self.preferred.n_data} values", header, rows, self.summary)]
+        if rows := [_interval_row(profile) for profile in self.profiles if len(profile.names) == 1]:
+            header = ["parameter", "hypothesis", "Δχ² ≤ 1", "Δχ² ≤ 4"]
+            tables.append(Table("Profile likelihoods", header, rows, "An open end lies beyond the grid."))
+        return tables
+
+
+def _interval_row(profile: Profile) -> list[str]:
+    spans = (
+        " to ".join("open" if e is None else f"{e:.4g}" for e in profile.interval(level)) for level in (1, 4)
+    )
+    return [heading(profile.names[0]), profile.hypothesis, *spans]

@@ -1,0 +1,117 @@
+"""Fit one event, or several that share a field."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from stormfit.errors import InputError
+from stormfit.event import Event
+from stormfit.inference.field_choice import DEFAULT_LAYERS, names_field, with_layers
+from stormfit.inference.fit import minimise
+from stormfit.inference.problem import Problem, build_problem
+from stormfit.inference.storm import fit_alone, joint_seeds, own_chi2
+from stormfit.parallel import computing
+from stormfit.progress import Progress, silent
+from stormfit.radio.model import Model
+from stormfit.results.assemble import event_doubts, make_result
+from stormfit.results.result import Result
+from stormfit.settings.run import Run
+from stormfit.workflows.inputs import EventLike, RunLike, as_event, as_run, checked_seed, own_run
+from stormfit.workflows.save import claim, save
+
+
+def storm_events(events: Sequence[EventLike], run: Run) -> list[Event]:
+    """The events of a joint fit. Each keeps its own direction, whatever the run says."""
+    if isinstance(events, str | Path | Event) or len(events) < 2:
+        raise InputError("a joint fit needs a list of two or more events; fit a single event with 'fit'")
+    return [as_event(event, run.updated(data={"keep_direction": True})) for event in events]
+
+
+def prepare(events: Sequence[Event], run: Run, progress: Progress, known: Sequence[Model] = ()) -> Problem:
+    progress("Building the ray cache", 0.0)
+    problem = build_problem(events, run, len(events) > 1, known)
+    progress("Building the ray cache", 1.0)
+    return problem
+
+
+def solve(
+    problem: Problem, seed: int, notes: Sequence[str], progress: Progress, name: str | None = None
+) -> Result:
+    rng = np.random.default_rng(seed)
+    if not problem.joint:
+        return make_result(problem, minimise(problem, rng, progress=progress), seed, notes, name)
+    own = fit_alone(problem, rng, progress)
+    valleys = minimise(problem, rng, joint_seeds(problem, own, rng), progress=progress)
+    return make_result(problem, valleys, seed, notes, name, own_chi2(problem, valleys[0].x, own, rng))
+
+
+def _fit(
+    events: Sequence[Event],
+    run: Run,
+    seed: int,
+    out: str | Path | None,
+    overwrite: bool,
+    plots: bool,
+    progress: Progress,
+) -> Result:
+    claim(out, overwrite, run, events)
+    with computing():
+        problem = prepare(events, run, progress)
+        result = solve(problem, checked_seed(seed), event_doubts(problem), progress)
+        if out is not None:
+            save(result, out, overwrite=overwrite, plots=plots, progress=progress)
+    return result
+
+
+def fit(
+    event: EventLike,
+    run: RunLike = None,
+    *,
+    layers: int | None = None,
+    seed: int = 0,
+    optimise: bool = True,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    plots: bool = True,
+    progress: Progress = silent,
+) -> Result:
+    """Fit an event with no need of starting values, and write the result to the folder ``out`` if named.
+
+    Without ``layers`` the field is the run's, or three layers if there is no run. A run file that names its
+    event can stand in the event's place. ``optimise=False`` evaluates the model at the run's values.
+    """
+    settings = own_run(event, run)
+    read = as_event(event, settings)
+    if not optimise:
+        settings = settings.updated(fit={"optimise": False})
+    if layers is None and not names_field(settings) and settings.fit.optimise:
+        if run is None and settings.data.event is None:
+            layers = DEFAULT_LAYERS
+        else:
+            note = "The run describes no field, so fair weather was fitted. To fit a field, pass --layers."
+            settings = settings.updated(notes=[*settings.notes, note])
+    return _fit([read], with_layers(settings, layers), seed, out, overwrite, plots, progress)
+
+
+def joint(
+    events: Sequence[EventLike],
+    run: RunLike = None,
+    *,
+    layers: int | None = None,
+    seed: int = 0,
+    optimise: bool = True,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    plots: bool = True,
+    progress: Progress = silent,
+) -> Result:
+    """Fit layer tops and field vectors that the events share. Each has its own Xmax, core and intensity.
+
+    Without ``layers`` the field is the run's, or else three layers.
+    """
+    settings = as_run(run) if optimise else as_run(run).updated(fit={"optimise": False})
+    settings = with_layers(
+        settings, DEFAULT_LAYERS if layers is None and not names_field(settings) else layers
+    )
+    return _fit(storm_events(events, settings), settings, seed, out, overwrite, plots, progress)

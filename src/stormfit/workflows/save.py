@@ -1,0 +1,108 @@
+"""Write results into folders, with their tables, plots and report."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from stormfit.errors import InputError
+from stormfit.event import Event
+from stormfit.files.folder import claim_folder, staging
+from stormfit.inference.layout import lay_out
+from stormfit.parallel import computing
+from stormfit.progress import Progress, silent
+from stormfit.radio.model import model_for
+from stormfit.radio.spectrum import Observation
+from stormfit.results.extras import requested_positions, write_currents, write_footprint
+from stormfit.results.posterior import Posterior
+from stormfit.results.record import to_record
+from stormfit.results.result import Result, shower_of
+from stormfit.results.scan import Scan
+from stormfit.results.scan_store import folder_names, scan_record, write_ranking
+from stormfit.results.store import prefixes, write_events, write_index
+from stormfit.settings.run import Run
+
+_USUAL_FILES = "event.csv", "model.csv", "currents.csv", "scan.csv", "stokes.png", "report.html"
+
+
+def claim(out: str | Path | None, overwrite: bool, run: Run, events: Sequence[Event]) -> None:
+    """Find every clash before the computing starts."""
+    requests = [name for name, _ in requested_positions(run.output)]
+    if out is None:
+        return
+    folder = Path(out)
+    claim_folder(folder, overwrite, [*_USUAL_FILES, *requests])
+    written = [*_USUAL_FILES, *requests, *(f"event{i + 1}.csv" for i in range(len(events)))]
+    for source in (Path(event.source) for event in events if event.source):
+        if source.name in written and source.resolve().parent == folder.resolve():
+            raise InputError(
+                f"{source} is the input, and the results would replace it; choose another folder"
+            )
+
+
+def _write_requests(result: Result, number: int, prefix: str, folder: Path) -> None:
+    requests = dict(requested_positions(result.run.output))
+    if not requests:
+        return
+    fit = result.events[number]
+    core = complex(*fit.core_m)
+    space, layouts = lay_out(result.run, [fit.event.frame for fit in result.events], result.joint)
+    space = space.holding({name: result.values[name] for name in space.free})
+    everywhere = np.concatenate(list(requests.values())) + core
+    observation = Observation(fit.event.band_mhz, fit.event.window_ns)
+    layout = layouts[number]
+    model = model_for(
+        layout.plan(space, observation, everywhere.real, everywhere.imag, result.run.model.accuracy)
+    )
+    for name, from_core in requests.items():
+        at = from_core + core
+        stokes = model.stokes(layout.row(result.values)[None], at.real.copy(), at.imag.copy())[0]
+        write_footprint(folder / f"{prefix}{name}", from_core, core, fit.scale * stokes)
+
+
+def write_pictures(
+    thing: Result | Scan | Posterior, folder: Path, page: str, progress: Progress = silent
+) -> None:
+    from stormfit.plots.gallery import write_figures
+    from stormfit.report.pages import write_report
+
+    progress("Drawing", 0.0)
+    write_report(thing, write_figures(thing, folder), folder / page)
+    progress("Drawing", 1.0)
+
+
+def write_result(result: Result, folder: Path, plots: bool, progress: Progress = silent) -> None:
+    folder.mkdir(exist_ok=True)
+    checksums = write_events(result, folder)
+    for number, prefix in enumerate(prefixes(result.joint, len(result.events))):
+        write_currents(shower_of(result, number), folder / f"{prefix}currents.csv")
+        _write_requests(result, number, prefix, folder)
+    if plots:
+        write_pictures(result, folder, "report.html", progress)
+    write_index(folder / "result.json", {**to_record(result), "checksums": checksums})
+
+
+def _write_scan(scan: Scan, folder: Path, plots: bool, progress: Progress) -> None:
+    for result, name in zip(scan.hypotheses, folder_names(scan), strict=True):
+        write_result(result, folder / name, plots and result is scan.preferred)
+    write_ranking(scan, folder / "scan.csv")
+    if plots:
+        write_pictures(scan, folder, "report.html", progress)
+    write_index(folder / "scan.json", scan_record(scan))
+
+
+def save(
+    result: Result | Scan,
+    out: str | Path,
+    *,
+    overwrite: bool = False,
+    plots: bool = True,
+    progress: Progress = silent,
+) -> None:
+    """Write a fit or a scan to a folder, whole or not at all."""
+    claim_folder(Path(out), overwrite)
+    with computing(), staging(Path(out), overwrite) as scratch:
+        if isinstance(result, Scan):
+            _write_scan(result, scratch, plots, progress)
+        else:
+            write_result(result, scratch, plots, progress)

@@ -1,0 +1,137 @@
+"""The footprint of a run's shower, bare or as an event with noise."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stormfit.arrays import Array
+from stormfit.errors import InputError
+from stormfit.event import Event, first_fault
+from stormfit.files.atomic import claim_file
+from stormfit.files.event_csv import read_positions, write_event_csv
+from stormfit.geometry import layouts
+from stormfit.geometry.frame import Frame
+from stormfit.inference.layout import given_values, lay_out, pinned
+from stormfit.limits import MAX_ANTENNAS, MAX_DISTANCE_M
+from stormfit.parallel import computing
+from stormfit.radio.model import Model, model_for
+from stormfit.radio.noise import Noise
+from stormfit.radio.spectrum import FLUENCE_EV_M2, Observation
+from stormfit.results.provenance import versions
+from stormfit.settings.run import Run
+from stormfit.settings.tables import DEFAULT_PEAK_PARTICLES
+from stormfit.workflows.inputs import RunLike, as_run, checked_seed, run_frame, run_observation
+
+# An event without noise still needs errors to be fitted. It gets those of this signal-to-noise ratio.
+NOMINAL_SNR = 50.0
+
+
+@dataclass(frozen=True, eq=False)
+class _Footprint:
+    model: Model
+    row: Array
+    values: Mapping[str, float]
+    unit: float
+    stokes: Array
+
+
+def _positions(x_m: ArrayLike, y_m: ArrayLike) -> tuple[Array, Array]:
+    try:
+        x, y = (np.array(values, dtype=float).ravel() for values in np.broadcast_arrays(x_m, y_m))
+    except (TypeError, ValueError):
+        raise InputError("x_m and y_m must be numbers, as many of one as of the other") from None
+    if not 0 < len(x) <= MAX_ANTENNAS:
+        raise InputError(f"there are {len(x):,} positions; give between 1 and {MAX_ANTENNAS:,}")
+    if fault := first_fault(x, y, x[None][:0], x[None][:0]):
+        raise InputError(f"antenna {fault[0] + 1} {fault[1]}")
+    return x, y
+
+
+def _compute(run: Run, frame: Frame, observation: Observation, x_m: Array, y_m: Array) -> _Footprint:
+    space, (layout,) = lay_out(run, [frame])
+    values = given_values(space)
+    row = layout.row(values)
+    if np.hypot(x_m - values["core_x_m"], y_m - values["core_y_m"]).max() > MAX_DISTANCE_M:
+        raise InputError(f"core_m puts antennas over {MAX_DISTANCE_M:g} m from the axis; move it nearer")
+    with computing():
+        model = model_for(layout.plan(pinned(space), observation, x_m, y_m, run.model.accuracy))
+        unit = FLUENCE_EV_M2 * (run.shower.peak_particles or DEFAULT_PEAK_PARTICLES) ** 2
+        return _Footprint(model, row, values, unit, unit * model.stokes(row[None], x_m, y_m)[0])
+
+
+def footprint(run: RunLike, x_m: ArrayLike, y_m: ArrayLike) -> Array:
+    """I, Q, U and V as rows, in eV/m², at these positions in the shower plane."""
+    run = as_run(run)
+    return _compute(run, run_frame(run), run_observation(run), *_positions(x_m, y_m)).stokes
+
+
+def _antennas(
+    antennas: str | Path | tuple[ArrayLike, ArrayLike], frame: Frame
+) -> tuple[Array, Array, tuple[str, ...]]:
+    if not isinstance(antennas, str | Path):
+        if len(antennas) != 2:
+            raise InputError("give antennas as 'star', 'lofar', a CSV file, or the pair (x_m, y_m)")
+        return *_positions(*antennas), ()
+    if antennas == "lofar":
+        return layouts.lofar(frame)
+    if antennas != "star" and not Path(antennas).exists():
+        raise InputError(f"{antennas} does not exist; give star, lofar, or a CSV file with x_m and y_m")
+    return *(layouts.star() if antennas == "star" else _positions(*read_positions(antennas))), ()
+
+
+def simulate(
+    run: RunLike,
+    antennas: str | Path | tuple[ArrayLike, ArrayLike] = "star",
+    *,
+    snr: float | None = None,
+    seed: int = 0,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+) -> Event:
+    """An event on a ``"star"``, on ``"lofar"``, at a CSV file's positions, or at (x_m, y_m).
+
+    ``snr`` is the amplitude ratio of pulse peak to noise at the brightest antenna; without it there is no noise.
+    """
+    run, rng = as_run(run), np.random.default_rng(checked_seed(seed))
+    if snr is not None and not (math.isfinite(snr) and 1e-3 <= snr <= 1e6):
+        raise InputError(f"snr = {snr:g} cannot be used; give 0.001 to 1e6, or leave it out for no noise")
+    if out is not None:
+        claim_file(Path(out), overwrite)
+    frame, observation = run_frame(run), run_observation(run)
+    x_m, y_m, stations = _antennas(antennas, frame)
+    clean = _compute(run, frame, observation, x_m, y_m)
+
+    brightest = int(np.argmax(clean.stokes[0]))
+    peak = clean.unit * clean.model.peak_power(clean.row, x_m[brightest], y_m[brightest])
+    if not peak > 0:
+        raise InputError("this shower gives no signal; check Xmax and the profile")
+    noise = Noise.for_snr(snr or NOMINAL_SNR, peak, observation)
+    shown = ("core", "xmax", "layer", "node")
+    comments = [
+        f"Simulated by stormfit {versions()['stormfit']}; not a measurement. Stokes parameters in eV/m2.",
+        f"Noise on the traces with SNR {snr:g} and seed {seed}."
+        if snr
+        else f"No noise. The errors are those of SNR {NOMINAL_SNR:g}.",
+        *(f"true {name} is {value:.10g}" for name, value in clean.values.items() if name.startswith(shown)),
+    ]
+    event = Event(
+        x_m,
+        y_m,
+        noise.added_to(clean.stokes, rng) if snr else clean.stokes,
+        np.broadcast_to(noise.sigma(clean.stokes[0]), clean.stokes.shape),
+        frame.zenith_deg,
+        frame.azimuth_deg,
+        frame.site,
+        observation.band_mhz,
+        observation.window_ns,
+        name="simulated" if out is None else Path(out).stem,
+        comments=tuple(comments),
+        stations=stations,
+    )
+    if out is not None:
+        write_event_csv(event, out)
+    return event
