@@ -63,6 +63,8 @@ FORMS = {
     "spreadsheet": '"!GiaId: 456 azimuth= -40.25, zenith= 32.5"\t\t\n!any\t\t\n' + body("\t"),
     "quoted cells": FIRST + re.sub(r"(\S+) ?", r'"\1",', body(end=" ")).replace("\n", '"",""\n'),
     "quoted decimal commas": FIRST + re.sub(r"(\S+)\.(\S+) ?", r'"\1,\2",', body()),
+    "blanks between thousands": FIRST + body("\t").replace("1120.25", "1 120.25"),
+    "commas between thousands": FIRST + body(",").replace("-1120.25", '"-1,120.25"'),
     "a comment like a setting": FIRST + "!band = wide, zenith= 3\n" + body(),
 }
 
@@ -80,6 +82,11 @@ def test_scintillator_rows_padded_with_quoted_empty_cells_are_no_antennas(read):
 def test_endless_comments_are_refused(read, start):
     with pytest.raises(InputError, match="over 100,000 lines of comments"):
         read(start + "! no\n" * 100_001)
+
+
+def test_a_quoted_comma_that_may_group_thousands_is_refused(read):
+    with pytest.raises(InputError, match="line 3: x_m = -1,120 may mean -1120"):
+        read(FIRST + body(",").replace("-1120.25", '"-1,120"'))
 
 
 def test_a_fortran_repeat_count_is_expanded(read):

@@ -28,6 +28,7 @@ from stormfit.settings.run import Run
 _WIDTH = 10
 _COMMENT = re.compile(r"""[\s"]*(!|#(?![A-Z/0]{3}))""")  # but not a spreadsheet's #N/A
 _QUOTED = re.compile(r'"([^"]*)"')
+_HIDE, _SHOW = str.maketrans(", ", "\1\2"), str.maketrans("\1\2\3", ', "')
 _CORE = re.compile(r"!\s*core_[ex]\b", re.IGNORECASE)
 _ANGLE = re.compile(r"\b(azimuth|zenith)\s*[=:][\s,;]*(\S*)", re.IGNORECASE)
 _TITLES = "x_antenna, y_antenna, St_I, St_Q, St_U, St_V, sigma_I, sigma_Q, sigma_U, sigma_V"
@@ -131,11 +132,17 @@ def _is_row(line: str, below_header: bool) -> bool:
 
 def _split(line: str) -> list[str]:
     line = line.partition("!")[0].strip().rstrip(",; \t")
-    if '"' in line:  # a spreadsheet's quotes, within which a comma is a decimal mark
-        line = _QUOTED.sub(lambda cell: _in_quotes(cell[1]), line).rstrip(",; \t")
+    if '"' in line:  # within a spreadsheet's quotes, commas and blanks separate nothing
+        hidden = _QUOTED.sub(lambda cell: cell[1].strip().translate(_HIDE), line).replace('"', "\3")
+        return [cell.translate(_SHOW) for cell in _split(hidden)]
     if ";" in line:
         return line.split(";")
     cells = line.split()
+    # Between tabs, a blank can group the digits of one number.
+    if _WIDTH <= line.count("\t") + 1 < len(cells):
+        tabbed = line.split("\t")
+        if all(to_number(cell) is not None for cell in tabbed[:_WIDTH]):
+            return tabbed
     if "," in line:
         # Ten blank-separated numbers leave a comma no other role than the decimal mark.
         whole = (cell.strip(",") == cell and to_number(cell) is not None for cell in cells[:_WIDTH])
@@ -143,10 +150,6 @@ def _split(line: str) -> list[str]:
             return cells
         return re.split(r"\s*,\s*|\s+", " ".join(cells))
     return cells
-
-
-def _in_quotes(cell: str) -> str:
-    return cell.replace(",", ".") if to_number(cell) is not None and "." not in cell else cell
 
 
 def _cells(text: Text, index: int) -> list[str]:
