@@ -1,0 +1,55 @@
+"""The manual's pages on input name every key, and their examples work."""
+
+import re
+import tomllib
+
+import pytest
+
+from stormfit.files.events import load_event
+from stormfit.files.mgmr3d_namelist import DEFAULTS
+from stormfit.geometry.frame import Frame
+from stormfit.inference.layout import lay_out
+from stormfit.settings import base, data, tables
+from stormfit.settings.run import Run
+
+
+def page(root, name):
+    return (root / "docs" / f"{name}.md").read_text(encoding="utf-8")
+
+
+def examples(root, name, languages):
+    found = re.findall(rf"```(?:{languages})\n(.*?)```", page(root, name), re.DOTALL)
+    assert found
+    return found
+
+
+def test_every_key_of_a_run_file_is_on_its_page(root):
+    classes = [c for module in (base, data, tables) for c in vars(module).values() if isinstance(c, type)]
+    keys = {key for c in (Run, *classes) if issubclass(c, base.Table) for key in c.model_fields}
+    assert keys - set(re.findall(r"(?:`\[*|\n)(\w+)(?=\]*`| =)", page(root, "run-files"))) == set()
+
+
+def test_every_key_of_mgmr3d_is_on_its_page(root):
+    assert set(DEFAULTS) - set(re.findall(r"`(\w+)`", page(root, "mgmr3d"))) == set()
+
+
+@pytest.mark.parametrize("name", ["formats", "run-files"])
+def test_the_example_run_files_leave_something_to_fit(root, name):
+    for example in examples(root, name, "toml"):
+        space, _ = lay_out(Run(**tomllib.loads(example)), [Frame(30, 90)])
+        assert "xmax_gcm2" in space.free
+
+
+def test_the_example_events_are_read_without_remark(root, tmp_path):
+    for example in examples(root, "formats", "csv|text"):
+        (tmp_path / "event.txt").write_text(example)
+        event = load_event(tmp_path / "event.txt")
+        assert (event.stokes[0, 0], event.notes) == (5.6e-8, ())
+
+
+@pytest.mark.parametrize(("name", "written"), [("formats", "arrays.csv"), ("run-files", "robust.toml")])
+def test_the_python_examples_run(root, tmp_path, monkeypatch, name, written):
+    monkeypatch.chdir(tmp_path)
+    for example in examples(root, name, "python"):
+        exec(example, {})
+    assert (tmp_path / written).is_file()
