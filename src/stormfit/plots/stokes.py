@@ -1,0 +1,130 @@
+"""I, Q/I, U/I and V/I against distance from the core: the data, the model, and what is left between them."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from stormfit.arrays import Array
+from stormfit.event import STOKES, Event
+from stormfit.plots.style import BLUE, FAINT, GREY, MANY, VERMILION, legend, panel, segments, sheet
+from stormfit.results.result import EventFit, Result
+
+# A ratio to an intensity that is less significant than this is mostly noise.
+SIGNIFICANT_SIGMA = 2.0
+WEAK = f"I < {SIGNIFICANT_SIGMA:g}σ"
+_RATIO_LIMIT = 1.25
+_BLOCK_IN = 3.15
+
+
+def intensity_unit(event: Event) -> tuple[float, str]:
+    """A power of ten that keeps the ticks short, and the label that goes with it."""
+    peak = float(np.abs(event.stokes[0, ~event.masked]).max(initial=0))
+    power = 0 if peak == 0 or 1 <= peak < 1000 else math.floor(math.log10(peak))
+    raised = str(power).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+    return 10.0**power, f"I ({f'10{raised} ' if power else ''}data units)"
+
+
+def as_shown(stokes: Array, intensity: Array, unit: float) -> Array:
+    """[..., Stokes, antenna] as I in this unit, and the rest over ``intensity`` where that is positive."""
+    shown = stokes / np.where(intensity > 0, intensity, np.nan)[..., None, :]
+    shown[..., 0, :] = stokes[..., 0, :] / unit
+    return shown
+
+
+def event_title(result: Result, number: int) -> str:
+    fit = result.events[number]
+    return f"{fit.event.name}, {result.name}: χ² = {fit.chi2:.1f} for {fit.n_data} values"
+
+
+def _dots(axes: Axes, x: Array, y: Array, many: bool, marker: str = "o", **style: object) -> Line2D:
+    size = 0.8 if many else 3.0 if marker == "o" else 3.5
+    return axes.plot(x, y, marker, markersize=size, markeredgewidth=0.7, **style)[0]  # type: ignore[arg-type]
+
+
+def draw_data(axes: Axes, fit: EventFit, row: int, colour: str = BLUE) -> list[Line2D]:
+    """One Stokes parameter of the event. Neither masked antennas nor noise sets the scale."""
+    event, distance, many = fit.event, fit.distance_m, len(fit.event) > MANY
+    unit, label = intensity_unit(event)
+    values, errors = (as_shown(rows, event.stokes[0], unit)[row] for rows in (event.stokes, event.sigma))
+    weak = ~event.masked & (event.stokes[0] < SIGNIFICANT_SIGMA * event.sigma[0]) & (row > 0)
+    clear = ~event.masked & ~weak
+    low, high = (values - errors)[clear], (values + errors)[clear]
+    if not many:
+        segments(
+            axes, distance[clear], low, distance[clear], high, color=colour, lw=0.5, alpha=0.5, gid="errors"
+        )
+    drawn = [
+        _dots(axes, distance[chosen], values[chosen], many, marker, color=shade, label=name, zorder=order)
+        for chosen, marker, shade, name, order in (
+            (clear, "o", colour, "data" if many else "data ± 1σ", 2.1),
+            (weak, "o", FAINT, f"data with {WEAK}", 1.5),
+            (event.masked, "x", GREY, "masked", 1.6),
+        )
+        if chosen.any()
+    ]
+    if row:
+        axes.set(ylabel=f"{STOKES[row]}/I", ylim=(-_RATIO_LIMIT, _RATIO_LIMIT), yticks=(-1, -0.5, 0, 0.5, 1))
+    else:
+        # One antenna's huge error must not flatten the rest.
+        peak = max(np.abs(values[clear]).max(), fit.model[0, clear].max() / unit)
+        bottom, top = np.clip(low.min(), -0.3 * peak, 0), np.clip(high.max(), peak, 1.5 * peak)
+        axes.set(ylabel=label, ylim=(min(bottom, values[clear].min()) - 0.04 * top, 1.04 * top))
+    return drawn
+
+
+def draw_residuals(axes: Axes, fit: EventFit, residuals: Array, colour: str = BLUE) -> None:
+    """``residuals`` are those of the antennas that are not masked."""
+    axes.axhspan(-1, 1, color="0.9", linewidth=0)
+    distance = fit.distance_m[~fit.event.masked]
+    _dots(axes, distance, residuals, len(fit.event) > MANY, color=colour, label="residuals")
+    reach = max(3.0, float(np.abs(residuals).max()))
+    decade = 10 ** math.floor(math.log10(reach))
+    tick = decade * math.floor(reach / decade)
+    axes.set(ylim=(-1.3 * reach, 1.3 * reach), yticks=(-tick, 0, tick))
+
+
+def stokes_sheet(fit: EventFit, title: str) -> tuple[Figure, list[tuple[Axes, Axes]]]:
+    """For each Stokes parameter that was measured, a panel and a strip beneath it."""
+    count = len(fit.event.stokes)
+    figure = sheet(0.68 + _BLOCK_IN * (2 if count > 1 else 1.3), title)
+    width, height = (2.9, 1.85) if count > 1 else (6.6, 2.8)
+    blocks = []
+    for row in range(count):
+        left, top = 0.82 + 3.73 * (row % 2), 0.68 + _BLOCK_IN * (row // 2)
+        above, below = (
+            panel(figure, left, top, width, height, 5),
+            panel(figure, left, top + height + 0.05, width, 0.7, 5),
+        )
+        for axes in (above, below):
+            axes.set_xlim(0, 1.04 * fit.distance_m.max() or 1)
+        above.set_xticks([])
+        above.axhline(0, color=FAINT, linewidth=0.6, zorder=0)
+        below.set(xlabel="distance from the core (m)", ylabel="residual\n(σ)")
+        blocks.append((above, below))
+    return figure, blocks
+
+
+def not_fitted(axes: Axes) -> None:
+    axes.text(0.5, 0.5, "not fitted", transform=axes.transAxes, ha="center", va="center", color=GREY)
+    axes.set_yticks([])
+
+
+def plot_stokes(result: Result, number: int = 0) -> Figure:
+    fit = result.events[number]
+    figure, blocks = stokes_sheet(fit, event_title(result, number))
+    model = as_shown(fit.model, fit.model[0], intensity_unit(fit.event)[0])
+    handles = {}
+    for row, (above, below) in enumerate(blocks):
+        drawn = draw_data(above, fit, row)
+        style = {"color": VERMILION, "label": "model", "zorder": 3}
+        drawn.insert(1, _dots(above, fit.distance_m, model[row], len(fit.event) > MANY, "+", **style))
+        handles |= {line.get_label(): line for line in drawn}
+        if row < len(fit.residuals):
+            draw_residuals(below, fit, fit.residuals[row, ~fit.event.masked])
+        else:
+            not_fitted(below)
+    legend(figure, list(handles.values()))
+    return figure

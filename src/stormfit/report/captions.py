@@ -1,0 +1,32 @@
+"""What each plot shows, in words."""
+
+import re
+
+from stormfit.results.tables import CHARGE_ASSUMPTION
+
+_CAPTIONS = {
+    "stokes": "Intensity and polarisation against distance from the fitted core, with the model at each "
+    "antenna. Beneath each are the residuals, data minus model, with ±1σ shaded.",
+    "footprint": "The data, the model and the residuals (data minus model) at the antennas, in the shower "
+    "plane. The cross marks the fitted core.",
+    "field": "The fitted field against height, with the 1σ errors of the fit, which describe the best minimum "
+    "alone.",
+    "vector": "The components of the fitted field against height, with the 1σ errors of the fit.",
+    "charge": f"The charge per area, from the jumps in the vertical field. {CHARGE_ASSUMPTION}",
+    "ranking": "How far each hypothesis lies behind the best by χ², AIC and BIC. Shorter is better.",
+    "rivals": "The fields of the hypotheses that compete with the preferred one, and of their other minima.",
+    "profile": "The rise in χ² when the parameters shown are held and all others are fitted again.",
+    "corner": "The posterior of each parameter and each pair, with the best fit marked.",
+    "bands": "The median and the central 68% and 95% credible bands of the field at each height.",
+    "predictive": "The data over the central 68% and 95% of what the posterior predicts for each antenna, "
+    "noise included. Beneath are the residuals from the median model, with ±1σ shaded.",
+    "traces": "Some walkers of each independent ensemble, step by step. The shaded burn-in is discarded.",
+}
+
+
+def caption(stem: str) -> str:
+    """For a plot's file name without its ending, such as event2-stokes or profile-1."""
+    parts = re.fullmatch(r"(?:event(\d+)-)?([a-z]+)(?:-\d+)?", stem)
+    if not parts or parts[2] not in _CAPTIONS:
+        return stem
+    return (f"Event {parts[1]}. " if parts[1] else "") + _CAPTIONS[parts[2]]

@@ -1,0 +1,105 @@
+"""One page for a fit, a scan, a posterior or a batch. It holds its pictures, and needs no network or script."""
+
+import base64
+import math
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path, PurePath
+from typing import Any
+from urllib.parse import quote
+
+import jinja2
+import tomli_w
+
+from stormfit import __version__
+from stormfit.files.atomic import write_text
+from stormfit.report.captions import caption
+from stormfit.results.names import label_of
+from stormfit.results.posterior import Posterior
+from stormfit.results.result import Result
+from stormfit.results.scan import Scan
+from stormfit.results.tables import Table, heading, printable
+
+
+def _as_text(value: Any) -> str:
+    """Whatever enters a page loses its control codes here, and is then escaped."""
+    return "\n".join(line if line.isprintable() else printable(line) for line in str(value).split("\n"))
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    return jinja2.Environment(
+        loader=jinja2.PackageLoader("stormfit.report"),
+        autoescape=True,
+        finalize=_as_text,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+
+
+def _write(template: str, path: Path, figure_paths: Sequence[Path], **content: Any) -> None:
+    figures = [
+        {
+            "name": file.name,
+            "caption": caption(file.stem),
+            "data": base64.b64encode(file.read_bytes()).decode(),
+        }
+        for file in map(Path, figure_paths)
+    ]
+    page = _templates().get_template(template).render(figures=figures, version=__version__, **content)
+    write_text(Path(path), page)
+
+
+def _correlations(result: Result) -> list[tuple[str, list[float | None]]]:
+    """The lower triangle, among the parameters that have an error."""
+    kept = [i for i, name in enumerate(result.free) if result.errors[name]]
+    rows = [[float(result.correlation[i, j]) for j in kept if j <= i] for i in kept]
+    return [
+        (label_of(result.free[i]), [value if math.isfinite(value) else None for value in row])
+        for i, row in zip(kept, rows, strict=True)
+    ]
+
+
+def write_report(thing: Result | Scan | Posterior, figure_paths: Sequence[Path], path: Path) -> None:
+    tables, priors, correlations = thing.tables(), [], []
+    if isinstance(thing, Scan):
+        what, result = "Scan", thing.preferred
+        tables += result.tables()
+    elif isinstance(thing, Posterior):
+        what, result = "Posterior", thing.result
+        priors = [(heading(name), prior) for name, prior in thing.priors.items()]
+    else:
+        what, result, correlations = "Fit", thing, _correlations(thing)
+    events = [fit.event for fit in result.events]
+    _write(
+        "result.html",
+        path,
+        figure_paths,
+        title=f"{what} of {f'{len(events)} events' if result.joint else events[0].name}",
+        warnings=thing.warnings,
+        tables=tables,
+        priors=priors,
+        correlations=correlations,
+        events=events,
+        seeds={"fit": result.provenance["seed"]}
+        | ({"sampler": thing.seed} if isinstance(thing, Posterior) else {}),
+        versions=result.provenance["versions"],
+        settings=tomli_w.dumps(result.run.to_dict()),
+    )
+
+
+def write_batch_report(
+    table: Table,
+    warnings: Sequence[str],
+    links: Sequence[str | PurePath | None],
+    figure_paths: Sequence[Path],
+    path: Path,
+) -> None:
+    """``links`` has, for each row, the path from this page to the event's report, or None."""
+    # Quoted, a folder's name can be neither a scheme nor a fragment; after "./" it cannot be a host.
+    targets = [
+        None if link is None else "./" + quote(PurePath(link).as_posix(), errors="surrogateescape")
+        for link in links
+    ]
+    _write("batch.html", path, figure_paths, title=table.title, warnings=warnings, table=table, links=targets)
