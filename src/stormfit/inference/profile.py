@@ -74,7 +74,7 @@ def profile_costs(
 ) -> tuple[Array, Values]:
     """The cost on the grid, NaN where no point is allowed, and the values at which it is least.
 
-    The grid is swept there and back, each point starting from its neighbours, so a valley is followed both ways.
+    The grid is swept there and back, each point starting from its neighbours, to follow a valley both ways.
     """
     shape = tuple(len(grid) for grid in grids.values())
     cells = list(itertools.product(*map(range, shape)))

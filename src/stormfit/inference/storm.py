@@ -57,7 +57,7 @@ def _field_at(values: Values, heights_km: Array) -> Array:
 
 
 def joint_seeds(joint: Problem, own: Sequence[OwnFit], rng: np.random.Generator) -> list[Values]:
-    """Take one minimum of each event and the tops of one of them, and solve for the vectors by least squares."""
+    """Take a minimum of each event and the tops of one of them, and find the vectors by least squares."""
     seeds = []
     for attempt in range(_COMBINATIONS):
         ranks = [int(len(fit.valleys) * rng.random() ** 2) if attempt >= len(own) else 0 for fit in own]

@@ -1,7 +1,7 @@
 """Noise on the traces, and what it does to the Stokes parameters.
 
 Within a band and a window a trace is a sum of about bandwidth × window orthonormal modes, and white noise
-has an independent Gaussian amplitude in each. The modes can be chosen so that the pulse lies in the first two.
+has an independent Gaussian amplitude in each. The modes can be chosen so that two hold the pulse.
 Adding noise to their amplitudes is therefore the same as adding it to the samples.
 """
 

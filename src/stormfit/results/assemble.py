@@ -13,7 +13,7 @@ from stormfit.inference.likelihood import Likelihood
 from stormfit.inference.problem import Part, Problem
 from stormfit.inference.uncertainty import estimate
 from stormfit.results.provenance import versions
-from stormfit.results.result import EventFit, Minimum, Result
+from stormfit.results.result import INPUT, EventFit, Minimum, Result
 from stormfit.results.verdict import findings
 from stormfit.shower.family import CORE_X, CORE_Y
 
@@ -65,6 +65,7 @@ def make_result(
         for name, error in zip(estimates.names, estimates.errors.tolist(), strict=True)
     }
     found = list(findings(problem, valleys, fits, errors, hidden))
+    found += [(INPUT, note) for note in (*problem.run.notes, *space.notes, *notes)]
     free = [space.index(name) for name in space.free]
     return Result(
         name=name or _field_name(problem),
@@ -77,9 +78,6 @@ def make_result(
         correlation=np.clip(estimates.correlation[np.ix_(free, free)], -1, 1),
         minima=tuple(Minimum(problem.chi2(v.x), v.cost, space.named(v.x)) for v in valleys),
         undetermined=hidden,
-        flags=tuple(dict.fromkeys(flag for flag, _ in found)),
-        warnings=tuple(
-            dict.fromkeys([*(text for _, text in found), *problem.run.notes, *space.notes, *notes])
-        ),
+        findings=tuple(dict.fromkeys(found)),
         provenance={"seed": seed, "versions": dict(versions())},
     )

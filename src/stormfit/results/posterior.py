@@ -88,7 +88,7 @@ class Posterior(Printable):
             kept = values[:, self.burn_in :].swapaxes(1, 2)
             return kept.reshape(-1, kept.shape[2])
 
-        groups = {
+        groups: dict[str, Any] = {
             "posterior": {name: by_walker(self.chain[..., i]) for i, name in enumerate(self.names)},
             "sample_stats": {"lp": by_walker(self.log_prob)},
         }

@@ -78,6 +78,7 @@ def to_record(result: Result) -> Record:
             for name, value in _shown(result, result.derived).items()
         },
         "warnings": list(result.warnings),
+        "warning_kinds": [kind for kind, _ in result.findings],
         "flags": list(result.flags),
         "undetermined": list(result.undetermined),
         "events": [_event_record(result, i, errors) for i in range(len(result.events))],
@@ -112,7 +113,6 @@ def from_record(record: Record, events: Sequence[EventFit]) -> Result:
         correlation=np.array(record["correlation"]["matrix"], dtype=float).reshape(len(limits), len(limits)),
         minima=tuple(Minimum(**minimum) for minimum in record["minima"]),
         undetermined=tuple(record["undetermined"]),
-        flags=tuple(record["flags"]),
-        warnings=tuple(record["warnings"]),
+        findings=tuple(zip(record["warning_kinds"], record["warnings"], strict=True)),
         provenance={k: v for k, v in record["provenance"].items() if k not in ("inputs", "settings")},
     )

@@ -15,6 +15,8 @@ from stormfit.settings.run import Run
 if TYPE_CHECKING:
     from stormfit.shower.shower import Shower
 
+INPUT = "input"
+
 
 @dataclass(frozen=True, eq=False)
 class EventFit:
@@ -65,7 +67,8 @@ class Result(Printable):
 
     ``errors`` covers both: 0 for a fixed value, None where the data say nothing. Names in ``undetermined``
     hold a part of the field that the showers' directions hide, so their values are arbitrary.
-    ``correlation`` is among the ``free`` parameters, and ``limits`` are theirs. ``minima`` starts with the best.
+    ``correlation`` is among the ``free`` parameters, and ``limits`` are theirs. ``minima`` starts with the
+    best. ``findings`` holds each warning after its kind.
     """
 
     name: str
@@ -78,9 +81,17 @@ class Result(Printable):
     correlation: Array
     minima: tuple[Minimum, ...]
     undetermined: tuple[str, ...]
-    flags: tuple[str, ...]
-    warnings: tuple[str, ...]
+    findings: tuple[tuple[str, str], ...]
     provenance: dict[str, Any]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:  # type: ignore[override]
+        return tuple(text for _, text in self.findings)
+
+    @property
+    def flags(self) -> tuple[str, ...]:
+        """The kinds of warning about the fit itself, as against its input."""
+        return tuple(dict.fromkeys(kind for kind, _ in self.findings if kind != INPUT))
 
     @property
     def values(self) -> dict[str, float]:

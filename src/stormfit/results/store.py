@@ -56,7 +56,8 @@ def reading(path: Path, command: str) -> Iterator[Record]:
 def check_version(path: Path, version: int) -> None:
     if version > FORMAT_VERSION:
         raise InputError(
-            f"{path} has format version {version}, and this release reads up to {FORMAT_VERSION}; upgrade stormfit"
+            f"{path} has format version {version}, and this release reads up to {FORMAT_VERSION}; "
+            "upgrade stormfit"
         )
 
 

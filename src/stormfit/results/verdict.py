@@ -30,8 +30,8 @@ def undetermined_sentence(problem: Problem, names: Sequence[str]) -> str:
     keys = dict.fromkeys(name.split(".")[1] for name in names if problem.joint or "charge" not in name)
     return (
         f"One component of the field is undetermined: that along the showers' common axis, (east, north, up) "
-        f"= ({east:.2f}, {north:.2f}, {up:.2f}). So {', '.join(keys)} have no value, and only the field across "
-        "the axis is measured. Add an event from another direction, or fix a component."
+        f"= ({east:.2f}, {north:.2f}, {up:.2f}). So {', '.join(keys)} have no value, and only the field "
+        "across the axis is measured. Add an event from another direction, or fix a component."
     )
 
 
@@ -67,7 +67,7 @@ def _strangers(problem: Problem, fits: Sequence[EventFit]) -> Iterator[Finding]:
             yield (
                 "does_not_belong",
                 f"Event {number} ({fit.event.name}) has χ² = {fit.chi2:.1f} in the shared field but "
-                f"{fit.own_chi2:.1f} alone. It, or an event that pulls the field away from it, does not belong.",
+                f"{fit.own_chi2:.1f} alone. It does not belong, or another pulls the field away.",
             )
 
 

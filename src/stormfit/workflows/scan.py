@@ -67,7 +67,7 @@ def _ladder(problems: dict[int, Problem], seed: int, notes: list[str], progress:
 def _profile(
     fitted: list[_Fitted], request: _Grids, seed: int, notes: list[str], progress: Progress
 ) -> Profile:
-    """Profile the preferred hypothesis among those with these parameters. A deeper minimum replaces its fit."""
+    """Profile the preferred hypothesis that has these parameters. A deeper minimum replaces its fit."""
     able = (entry for entry in fitted if set(request) <= set(entry.result.free))
     entry = min(able, key=lambda entry: entry.result.bic)
     problem, result, rng = entry.problem, entry.result, np.random.default_rng(seed)

@@ -94,7 +94,7 @@ def simulate(
 ) -> Event:
     """An event on a ``"star"``, on ``"lofar"``, at a CSV file's positions, or at (x_m, y_m).
 
-    ``snr`` is the amplitude ratio of pulse peak to noise at the brightest antenna; without it there is no noise.
+    ``snr`` is the amplitude ratio of pulse peak to noise at the brightest antenna; None adds no noise.
     """
     run, rng = as_run(run), np.random.default_rng(checked_seed(seed))
     if snr is not None and not (math.isfinite(snr) and 1e-3 <= snr <= 1e6):

@@ -1,0 +1,77 @@
+"""posterior.json, and a posterior read back from it and its chain."""
+
+import hashlib
+import json
+from dataclasses import asdict
+from pathlib import Path
+
+from stormfit.errors import InputError
+from stormfit.files.folder import CHAIN
+from stormfit.results.chain_file import opened
+from stormfit.results.names import unit_of
+from stormfit.results.posterior import Interval, Mode, Posterior
+from stormfit.results.provenance import versions
+from stormfit.results.record import FORMAT_VERSION, Record
+from stormfit.results.result import Result
+from stormfit.results.store import load_result, reading
+
+
+def fingerprint(result: Result) -> str:
+    """Tells whether a chain belongs to a fit."""
+    best = result.minima[0]
+    return hashlib.sha256(json.dumps([best.cost, best.values, result.limits]).encode()).hexdigest()
+
+
+def posterior_record(posterior: Posterior) -> Record:
+    def described(intervals: dict[str, Interval]) -> Record:
+        return {name: {**asdict(interval), "unit": unit_of(name)} for name, interval in intervals.items()}
+
+    return {
+        "format_version": FORMAT_VERSION,
+        "converged": posterior.converged,
+        "parameters": described(posterior.parameters),
+        "derived": described(posterior.derived),
+        "undetermined": list(posterior.undetermined),
+        "warnings": list(posterior.warnings),
+        "modes": [asdict(mode) for mode in posterior.modes],
+        "priors": posterior.priors,
+        "steps": int(posterior.steps[-1]),
+        "burn_in": posterior.burn_in,
+        "provenance": {"seed": posterior.seed, "fit": fingerprint(posterior.result), "versions": versions()},
+    }
+
+
+def _intervals(entries: Record) -> dict[str, Interval]:
+    return {
+        name: Interval(**{k: v for k, v in entry.items() if k != "unit"}) for name, entry in entries.items()
+    }
+
+
+def load_posterior(folder: str | Path) -> Posterior:
+    """Read a posterior from its fit's folder. If the run has gone on since, the chain is cut where it was."""
+    folder = Path(folder).parent if Path(folder).name in ("posterior.json", CHAIN) else Path(folder)
+    with reading(folder / "posterior.json", "sample") as record, opened(folder / CHAIN) as file:
+        result, provenance = load_result(folder), record["provenance"]
+        steps = file["step"][()]
+        belongs = file.attrs["fit"] == provenance["fit"] == fingerprint(result)
+        if not belongs or file.attrs["seed"] != provenance["seed"] or record["steps"] not in steps:
+            raise InputError(
+                f"{folder / CHAIN} is not the chain of posterior.json; run 'stormfit sample' again"
+            )
+        rows = int((steps <= record["steps"]).sum())
+        return Posterior(
+            result=result,
+            names=tuple(record["parameters"]),
+            chain=file["chain"][:, :rows],
+            log_prob=file["log_prob"][:, :rows],
+            steps=steps[:rows],
+            burn_in=record["burn_in"],
+            converged=record["converged"],
+            parameters=_intervals(record["parameters"]),
+            derived=_intervals(record["derived"]),
+            modes=tuple(Mode(**mode) for mode in record["modes"]),
+            priors=record["priors"],
+            undetermined=tuple(record["undetermined"]),
+            warnings=tuple(record["warnings"]),
+            seed=provenance["seed"],
+        )

@@ -1,0 +1,120 @@
+"""Make a posterior of a run's chains."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from stormfit.arrays import Array
+from stormfit.inference.derived import derived, undetermined
+from stormfit.inference.problem import Problem
+from stormfit.inference.target import Density, stated_priors
+from stormfit.results.posterior import Interval, Mode, Posterior
+from stormfit.results.result import Result
+from stormfit.results.verdict import undetermined_sentence
+from stormfit.sampling.convergence import Diagnosis
+from stormfit.sampling.ensembles import Chains
+
+_LEVELS = 0.5, 0.16, 0.84, 0.025, 0.975
+_LIGHTEST_MODE = 0.005
+_MODE_SAMPLES = 20_000
+# The fit's warnings of these kinds are replaced by the posterior's own.
+_SUPERSEDED = "at_limit", "unconstrained", "rival", "not_settled", "undetermined"
+
+
+def _intervals(names: list[str], kept: Array, diagnosis: Diagnosis) -> dict[str, Interval]:
+    quantiles = np.quantile(kept.reshape(-1, len(names)), _LEVELS, axis=0).T.astype(float)
+    rows = np.column_stack([quantiles, diagnosis.ess, diagnosis.rhat, diagnosis.tau])
+    return {name: Interval(*row) for name, row in zip(names, rows.tolist(), strict=True)}
+
+
+def _derived(problem: Problem, chains: Chains, kept: Array) -> dict[str, Interval]:
+    space = problem.space
+    rows = [
+        derived(space, problem.layouts, problem.joint, space.values(e.reshape(-1, len(space)))) for e in kept
+    ]
+    # Each event's view of a shared field is left to the fit: it would swamp the table.
+    names = [name for name in rows[0] if not name.startswith("event") and np.ptp(rows[0][name]) > 1e-9]
+    if not names:
+        return {}
+    values = (
+        np.array([[row[name] for name in names] for row in rows]).swapaxes(1, 2).reshape(*kept.shape[:3], -1)
+    )
+    return _intervals(names, values, chains.diagnosis_of(values))
+
+
+def _modes(problem: Problem, chains: Chains, burn_in: int, minima: Array) -> tuple[Mode, ...]:
+    points = chains.points[:, burn_in:].reshape(-1, len(problem.space))
+    points = points[np.random.default_rng(0).permutation(len(points))[:_MODE_SAMPLES]]
+    weights = np.bincount(chains.modes_of(points), minlength=len(minima)) / len(points)
+    order = [k for k in np.argsort(-weights, kind="stable") if weights[k] >= _LIGHTEST_MODE]
+    return tuple(
+        Mode(float(weights[k]), problem.chi2(minima[k]), problem.space.named(minima[k])) for k in order
+    )
+
+
+def _shaped_by_limits(problem: Problem, parameters: dict[str, Interval], hidden: list[str]) -> Iterator[str]:
+    pressed, wide = [], []
+    for name, low, high in problem.space.ranges:
+        i, span = parameters[name], min(high - low, 360 if name.endswith("_deg") else np.inf)
+        if name in hidden:
+            continue
+        if i.high95 - i.low95 > 0.75 * span:
+            wide.append(name)
+        elif min(high - i.high95, np.inf if low == 0 else i.low95 - low) < 0.05 * (i.high95 - i.low95):
+            pressed.append(name)
+    if pressed:
+        yield f"A limit cuts off the posterior of {', '.join(pressed)}, so the interval depends on it."
+    if wide:
+        yield f"The data leave {', '.join(wide)} unconstrained: the interval is mostly that of the prior."
+
+
+def _warnings(
+    posterior: Posterior, problem: Problem, shortfalls: list[tuple[int, str]], best: Array
+) -> Iterator[str]:
+    if not posterior.converged:
+        causes = (
+            "; ".join(f"{posterior.names[i]} {text}" for i, text in shortfalls)
+            or "its moves were still adapting"
+        )
+        yield (
+            f"The chains have NOT converged after {posterior.steps[-1]} steps: {causes}. Do not quote these "
+            "intervals. Sample again with a larger --max-steps to go on, or fit fewer layers."
+        )
+    if len(posterior.modes) > 1:
+        weights = ", ".join(f"{mode.weight:.0%}" for mode in posterior.modes)
+        yield f"The posterior spans several minima, with weights {weights}. The intervals cover them all."
+    result = posterior.result
+    if (gain := result.minima[0].cost - problem.cost(best[None])[0]) > 0.5 and result.run.fit.optimise:
+        yield f"A minimum {gain:.1f} below the fit's in χ² was found and sampled. Fit with more [fit] starts."
+    if posterior.undetermined:
+        yield undetermined_sentence(problem, posterior.undetermined)
+    yield from _shaped_by_limits(problem, posterior.parameters, list(posterior.undetermined))
+    yield from (text for kind, text in result.findings if kind not in _SUPERSEDED)
+
+
+def make_posterior(
+    result: Result, density: Density, chains: Chains, minima: Array, converged: bool, ess: float
+) -> Posterior:
+    problem, burn_in = density.problem, chains.burn_in(converged)
+    physical = density.physical(chains.points, burn_in)
+    kept = physical[:, burn_in:]
+    diagnosis = chains.diagnosis(density, burn_in)
+    posterior = Posterior(
+        result=result,
+        names=tuple(problem.space.free),
+        chain=physical,
+        log_prob=density.log_posterior(chains.log_prob, physical),
+        steps=chains.steps,
+        burn_in=burn_in,
+        converged=converged,
+        parameters=_intervals(problem.space.free, kept, diagnosis),
+        derived=_derived(problem, chains, kept),
+        modes=_modes(problem, chains, burn_in, minima),
+        priors=stated_priors(problem.space),
+        undetermined=tuple(undetermined(problem.space, problem.layouts)),
+        warnings=(),
+        seed=chains.seed,
+    )
+    warnings = _warnings(posterior, problem, diagnosis.shortfalls(ess), minima[0])
+    return replace(posterior, warnings=tuple(dict.fromkeys(warnings)))

@@ -1,0 +1,1 @@
+"""Markov chains by emcee, for any density with a few known modes."""

@@ -1,0 +1,203 @@
+"""Independent emcee ensembles, which mix differential evolution with jumps drawn from a fitted mixture.
+
+Differential evolution follows a valley of any shape. The jumps cross between modes, and since they pass the
+Metropolis test, each mode gets its true weight however rough the mixture is. The mixture is refitted at
+doubling intervals while the chains mix badly, and only what follows its last change is kept.
+
+Each block of steps has its own seed, so a run resumed after any block gives the same chain.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Protocol
+
+import numpy as np
+
+from stormfit.arrays import Array
+from stormfit.parallel import each
+from stormfit.sampling.convergence import Diagnosis, diagnose
+from stormfit.sampling.mixture import Mixture, fit_mixture
+
+ENSEMBLES = 4
+BLOCK_STEPS = 64
+_WARM_STEPS = 120
+# This share of the jumps always aims at the modes in equal parts, so that none is forgotten.
+_ANCHOR_SHARE = 0.12
+_MOST_COMPONENTS = 24
+_WARM, _STEP, _REFIT = range(3)
+
+
+class Target(Protocol):
+    def inside(self, points: Array) -> Array: ...
+
+    def log_prob(self, points: Array) -> Array:
+        """For points[point, coordinate]; −∞ outside."""
+
+    def physical(self, points: Array) -> Array:
+        """The quantities whose convergence counts, for points[..., coordinate]."""
+
+
+@dataclass(frozen=True, eq=False)
+class Chains:
+    """All that a run has done. ``points`` is [ensemble, row, walker, coordinate], stored at ``steps``."""
+
+    seed: int
+    points: Array
+    log_prob: Array
+    steps: Array
+    walkers: Array
+    walkers_log_prob: Array
+    anchors: Mixture
+    anchor_modes: Array
+    proposal: Mixture
+    refits: int = 0
+    refit_row: int = 0
+    next_check: int = BLOCK_STEPS
+
+    @property
+    def step(self) -> int:
+        return int(self.steps[-1]) if len(self.steps) else 0
+
+    @property
+    def thinning(self) -> int:
+        return min(2 ** max(self.refits - 2, 0), BLOCK_STEPS)
+
+    def burn_in(self, converged: bool) -> int:
+        """An unfinished run may have little since its last refit, and then shows its later half."""
+        return self.refit_row if converged else min(self.refit_row, len(self.steps) // 2)
+
+    def diagnosis(self, target: Target, first_row: int) -> Diagnosis:
+        return self.diagnosis_of(target.physical(self.points[:, first_row:]))
+
+    def diagnosis_of(self, last_rows: Array) -> Diagnosis:
+        rows = last_rows.shape[1]
+        return diagnose(last_rows, (self.step - np.append(0, self.steps)[-rows - 1]) / rows)
+
+    def modes_of(self, points: Array) -> Array:
+        """The number of the start whose surroundings each point lies in."""
+        return self.anchor_modes[self.anchors.log_parts(points).argmax(axis=1)]
+
+
+def _walk(
+    target: Target, proposal: Mixture | None, steps: int, start: tuple[Array, Array | None, Sequence[int]]
+) -> tuple[Array, Array]:
+    """One ensemble's points and log-probabilities at each step."""
+    import emcee
+
+    walkers, log_prob, seed = start
+    # Not DESnookerMove, which is biased. The shorter steps serve curved valleys.
+    short = emcee.moves.DEMove(gamma0=0.7 / np.sqrt(2 * walkers.shape[1]))
+    moves: list[tuple[Any, float]] = [(emcee.moves.DEMove(), 0.25), (short, 0.15)]
+    if proposal is not None:
+        moves.append((emcee.moves.MHMove(proposal.propose), 0.6))
+    sampler = emcee.EnsembleSampler(*walkers.shape, target.log_prob, moves=moves, vectorize=True)
+    # emcee takes a generator's state as its seed; it would ignore the generator itself.
+    random = np.random.RandomState(np.random.SeedSequence(seed).generate_state(4))
+    state = emcee.State(walkers, log_prob=log_prob, random_state=random.get_state())
+    run = sampler.sample(state, iterations=steps, store=False, skip_initial_state_check=True)
+    points, values = zip(*((now.coords.copy(), now.log_prob.copy()) for now in run), strict=True)
+    return np.array(points), np.array(values)
+
+
+def _scatter(target: Target, mode: tuple[Array, Array], count: int, rng: np.random.Generator) -> Array:
+    """Walkers about a mode, at about half its width. A mode on many limits has few neighbours inside them."""
+    centre, covariance = mode
+    sizes, axes = np.linalg.eigh(covariance)
+    root = axes * np.sqrt(np.maximum(sizes, 1e-16 * sizes[-1]))
+    found = centre[None]
+    for attempt in range(200):
+        parents = found[rng.integers(len(found), size=40 * count)]
+        drawn = parents + 0.5 * 0.9**attempt * rng.normal(size=parents.shape) @ root.T
+        found = np.vstack([found, drawn[target.inside(drawn)]])
+        if len(found) > count:
+            return found[1 : count + 1]
+    raise RuntimeError("found no room for walkers about a minimum")
+
+
+def start_chains(target: Target, modes: Sequence[tuple[Array, Array]], seed: int) -> Chains:
+    """Explore each mode, given as its centre and a rough covariance, then deal the walkers into ensembles.
+
+    The ensembles start in different modes, so they agree only once the walkers have crossed between them.
+    """
+    rng = np.random.default_rng([seed, _WARM])
+    count = max(48, 2 * len(modes[0][0]) + 8)
+    owners = np.sort(np.arange(max(ENSEMBLES, len(modes))) % len(modes))
+    starts = [(_scatter(target, modes[k], count, rng), None, (seed, _WARM, i)) for i, k in enumerate(owners)]
+    points, log_prob = map(
+        np.array, zip(*each(partial(_walk, target, None, _WARM_STEPS), starts), strict=True)
+    )
+    late = points[:, _WARM_STEPS // 2 :]
+    fits = [fit_mixture(late[owners == k].reshape(-1, late.shape[-1]), 2, rng) for k in range(len(modes))]
+    anchors = Mixture.joined(fits, [1.0] * len(fits))
+    dealt = (
+        np.linspace(0, len(owners) * count, ENSEMBLES * count, endpoint=False)
+        .astype(int)
+        .reshape(ENSEMBLES, -1)
+    )
+    walkers = points[:, -1].reshape(-1, points.shape[-1])[dealt]
+    return Chains(
+        seed=seed,
+        points=np.empty((ENSEMBLES, 0, *walkers.shape[1:]), np.float32),
+        log_prob=np.empty((ENSEMBLES, 0, count), np.float32),
+        steps=np.empty(0, int),
+        walkers=walkers,
+        walkers_log_prob=log_prob[:, -1].ravel()[dealt],
+        anchors=anchors,
+        anchor_modes=np.repeat(np.arange(len(fits)), [len(fit.weights) for fit in fits]),
+        proposal=anchors,
+    )
+
+
+def _advanced(target: Target, chains: Chains) -> Chains:
+    seeds = [(chains.seed, _STEP, i, chains.step) for i in range(ENSEMBLES)]
+    starts = zip(chains.walkers, chains.walkers_log_prob, seeds, strict=True)
+    walk = partial(_walk, target, chains.proposal, BLOCK_STEPS)
+    points, log_prob = map(np.array, zip(*each(walk, starts), strict=True))
+    kept = np.arange(chains.thinning - 1, BLOCK_STEPS, chains.thinning)
+    return replace(
+        chains,
+        points=np.concatenate([chains.points, points[:, kept]], axis=1, dtype=np.float32),
+        log_prob=np.concatenate([chains.log_prob, log_prob[:, kept]], axis=1, dtype=np.float32),
+        steps=np.append(chains.steps, chains.step + 1 + kept),
+        walkers=points[:, -1].copy(),
+        walkers_log_prob=log_prob[:, -1].copy(),
+    )
+
+
+def _replanned(chains: Chains, diagnosis: Diagnosis) -> Chains:
+    """Refit the mixture if this one would need far longer than it has had; and choose when to look again."""
+    length, allowed = diagnosis.length, BLOCK_STEPS * 2**chains.refits
+    if length < allowed or diagnosis.needed_length < 2.5 * length:
+        return replace(
+            chains,
+            next_check=chains.step + int(np.clip(diagnosis.needed_length - length, length / 4, length)),
+        )
+    rng = np.random.default_rng([chains.seed, _REFIT, chains.step])
+    recent = chains.points[:, (3 * chains.refit_row + len(chains.steps)) // 4 :]
+    fitted = fit_mixture(
+        recent.reshape(-1, recent.shape[-1]), min(6 + 5 * chains.refits, _MOST_COMPONENTS), rng
+    )
+    return replace(
+        chains,
+        proposal=Mixture.joined([fitted, chains.anchors], [1 - _ANCHOR_SHARE, _ANCHOR_SHARE]),
+        refits=chains.refits + 1,
+        refit_row=len(chains.steps),
+        next_check=chains.step + 2 * allowed,
+    )
+
+
+def run_chains(
+    target: Target, chains: Chains, ess: float, max_steps: int, after_block: Callable[[Chains], None]
+) -> tuple[Chains, bool]:
+    """Go on until converged or out of steps, and say which."""
+    while True:
+        spent = chains.step >= max_steps
+        if chains.step >= chains.next_check or spent:
+            diagnosis = chains.diagnosis(target, chains.refit_row)
+            converged = not diagnosis.shortfalls(ess)
+            if converged or spent:
+                return chains, converged
+            chains = _replanned(chains, diagnosis)
+        chains = _advanced(target, chains)
+        after_block(chains)

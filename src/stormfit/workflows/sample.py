@@ -1,0 +1,120 @@
+"""Sample a fit's posterior."""
+
+import time
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+
+from stormfit.arrays import Array
+from stormfit.errors import InputError
+from stormfit.files.atomic import check_writable
+from stormfit.files.folder import CHAIN, owned_files, staging
+from stormfit.files.table_writer import write_table
+from stormfit.inference.problem import Problem
+from stormfit.inference.target import Density, modes_in_reach
+from stormfit.parallel import computing
+from stormfit.progress import Progress, silent
+from stormfit.results.chain_file import read_state, write_chain
+from stormfit.results.names import unit_of
+from stormfit.results.posterior import Posterior
+from stormfit.results.posterior_store import fingerprint, posterior_record
+from stormfit.results.predictive import sampled_problem
+from stormfit.results.result import Result
+from stormfit.results.store import load_result, write_index
+from stormfit.results.summarise import make_posterior
+from stormfit.sampling.ensembles import BLOCK_STEPS, Chains, run_chains, start_chains
+from stormfit.workflows.inputs import checked_seed
+from stormfit.workflows.save import write_pictures
+
+# A checkpoint follows the first block of steps that ends this long after the last one.
+_CHECKPOINT_SECONDS = 2.0
+
+
+def _stored(folder: Path, result: Result, seed: int | None, overwrite: bool) -> tuple[Chains, Array] | None:
+    """The run to resume, if there is one."""
+    check_writable(folder)
+    path = folder / CHAIN
+    if overwrite or not (path.exists() or (folder / "posterior.json").exists()):
+        return None
+    if not path.exists():
+        raise InputError(f"{folder} holds posterior.json without its {CHAIN}; pass --overwrite to replace it")
+    chains, minima, fit = read_state(path)
+    if fit != fingerprint(result):
+        raise InputError(f"{path} belongs to another fit; move it away, or pass --overwrite to replace it")
+    if seed not in (None, chains.seed):
+        raise InputError(
+            f"{path} was run with seed {chains.seed}; leave out --seed to resume it, or pass --overwrite"
+        )
+    return chains, minima
+
+
+def _begun(problem: Problem, result: Result, seed: int, progress: Progress) -> tuple[Chains, Array]:
+    valleys = modes_in_reach(problem, [minimum.values for minimum in result.minima], seed, progress)
+    density = Density(problem, valleys[0].x)
+    progress("Exploring each minimum", 0.0)
+    return start_chains(density, [density.mode(v.x) for v in valleys], seed), np.array([v.x for v in valleys])
+
+
+def _write_summary(posterior: Posterior, folder: Path, plots: bool, progress: Progress) -> None:
+    stale = [path for path in owned_files(folder, ["posterior.json"]) if path.name != CHAIN]
+    with staging(folder, overwrite=True, stale=stale) as scratch:
+        intervals = {name: asdict(i) for name, i in (posterior.parameters | posterior.derived).items()}
+        shown = [{} if name in posterior.undetermined else row for name, row in intervals.items()]
+        numbers = {key: [row.get(key) for row in shown] for key in intervals[posterior.names[0]]}
+        write_table(
+            scratch / "intervals.csv", {"name": intervals, "unit": map(unit_of, intervals), **numbers}
+        )
+        (scratch / "intervals.tex").write_text(posterior.to_latex(), encoding="utf-8")
+        if plots:
+            write_pictures(posterior, scratch, "posterior.html", progress)
+        write_index(scratch / "posterior.json", posterior_record(posterior))
+
+
+def sample(
+    fit: str | Path | Result,
+    *,
+    seed: int | None = None,
+    ess: int = 1000,
+    max_steps: int = 16_384,
+    overwrite: bool = False,
+    plots: bool = True,
+    progress: Progress = silent,
+) -> Posterior:
+    """Sample until converged, with ``ess`` effective samples of every parameter, or until ``max_steps``.
+
+    Given a fit's folder, it writes there and resumes the chain that it finds, unless told to ``overwrite``.
+    Given a result, it writes nothing. The seed defaults to the stored chain's, or 0.
+    """
+    if not (ess >= 1 and max_steps >= 1):
+        raise InputError(f"ess = {ess} and max_steps = {max_steps} cannot be used; give 1 or more of each")
+    seed = None if seed is None else checked_seed(seed)
+    result = fit if isinstance(fit, Result) else load_result(fit)
+    folder = None if isinstance(fit, Result) else Path(fit) if Path(fit).is_dir() else Path(fit).parent
+    stored = _stored(folder, result, seed, overwrite) if folder else None
+    with computing():
+        progress("Building the ray cache", 0.0)
+        problem = sampled_problem(result)
+        if not len(problem.space):
+            raise InputError("every parameter of this fit is fixed, so there is nothing to sample; free one")
+        chains, minima = stored or _begun(problem, result, seed or 0, progress)
+        density = Density(problem, minima[0])
+        due = 0.0
+
+        def checkpoint(chains: Chains, converged: bool = False) -> None:
+            if folder:
+                write_chain(folder / CHAIN, chains, density, minima, fingerprint(result), converged)
+
+        def after_block(chains: Chains) -> None:
+            nonlocal due
+            if time.monotonic() >= due:
+                checkpoint(chains)
+                due = time.monotonic() + _CHECKPOINT_SECONDS
+            progress(f"Sampling, step {chains.step}", chains.step / (chains.next_check + BLOCK_STEPS))
+
+        chains, converged = run_chains(density, chains, ess, max_steps, after_block)
+        checkpoint(chains, converged)
+        posterior = make_posterior(result, density, chains, minima, converged, ess)
+        if folder:
+            _write_summary(posterior, folder, plots, progress)
+    return posterior
