@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from stormfit import __version__
-from stormfit.cli import events, fitting, pulse
+from stormfit.cli import batch, events, fitting, pulse
 from stormfit.errors import InputError
 
 app = typer.Typer(
@@ -23,6 +23,7 @@ for command in (
     fitting.scan,
     fitting.sample,
     fitting.joint,
+    batch.batch,
     events.simulate,
     pulse.pulse,
     events.check,

@@ -1,4 +1,12 @@
-"""Residuals between measured and model Stokes parameters, with the overall intensity taken from the data."""
+"""Residuals between measured and model Stokes parameters, with the overall intensity taken from the data.
+
+Every likelihood has r_I = (I − s·M_I)/σ_I and r_S = (S − Î·M_S/M_I)/σ_S, with Î = f·I + (1 − f)·s·M_I.
+
+``default`` has f = 1 and ``absolute`` f = 0. In ``correlated``, f is the share of an antenna's variance that
+comes from the pulse beating with the noise, which is what correlates the errors of I and S. That is exact to
+second moments. Where there is no pulse, ``default`` instead takes the noise in I for signal, reads a
+polarisation from it, and so gives errors that are too small.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,6 +16,8 @@ import numpy as np
 from stormfit.arrays import Array
 from stormfit.compiling import kernel
 from stormfit.event import Event
+from stormfit.radio.noise import noise_modes
+from stormfit.radio.spectrum import Observation
 
 # The robust loss is that of Student's t with this many degrees of freedom.
 ROBUST_DOF = 4.0
@@ -16,31 +26,27 @@ _ROBUST_ROUNDS = 12
 
 @dataclass(frozen=True, eq=False)
 class Likelihood:
-    """r_I = (I − s·M_I)/σ_I and r_S = (S − Î·M_S/M_I)/σ_S.
-
-    Î runs from the measured I to the model's s·M_I as an antenna's ``trust`` in the model goes from 0 to 1:
-    0 is the default likelihood and 1 the absolute one. The scale s comes from the first ``scaled`` rows.
-    """
+    """``modes`` counts the noise's modes: 0 makes f = 1, and ∞ makes f = 0 and takes s from all four rows."""
 
     x_m: Array
     y_m: Array
     stokes: Array
     weights: Array
-    trust: Array
-    scaled: int
+    modes: float
     robust: bool
 
     @classmethod
     def of(cls, event: Event, kind: str, robust: bool) -> "Likelihood":
         rows = 4 if event.has_polarisation and kind != "intensity" else 1
-        absolute = kind == "absolute"
-        data = event.stokes[:rows].copy(), 1 / event.sigma[:rows], np.full(len(event), float(absolute))
-        return cls(event.x_m.copy(), event.y_m.copy(), *data, rows if absolute else 1, robust)
+        noise = noise_modes(Observation(event.band_mhz, event.window_ns))
+        modes = {"absolute": math.inf, "correlated": float(noise)}.get(kind, 0.0)
+        data = event.stokes[:rows].copy(), 1 / event.sigma[:rows]
+        return cls(event.x_m.copy(), event.y_m.copy(), *data, modes, robust)
 
     def at(self, antennas: Array) -> "Likelihood":
         chosen = {
             name: np.ascontiguousarray(getattr(self, name)[..., antennas])
-            for name in ("x_m", "y_m", "stokes", "weights", "trust")
+            for name in ("x_m", "y_m", "stokes", "weights")
         }
         return replace(self, **chosen)  # type: ignore[arg-type]
 
@@ -48,7 +54,7 @@ class Likelihood:
         """The plain residuals [shower, Stokes, antenna] and the scales, solved for unless one is given."""
         residuals, scales = np.empty((len(model), *self.stokes.shape)), np.full(len(model), scale)
         rounds = _ROBUST_ROUNDS if self.robust else 0
-        _residuals(model, self.stokes, self.weights, self.trust, self.scaled, rounds, residuals, scales)
+        _residuals(model, self.stokes, self.weights, self.modes, rounds, residuals, scales)
         return residuals, scales
 
     def residuals(self, model: Array) -> Array:
@@ -61,17 +67,12 @@ class Likelihood:
 
 @kernel
 def _residuals(
-    model: Array,
-    data: Array,
-    weights: Array,
-    trust: Array,
-    scaled: int,
-    rounds: int,
-    out: Array,
-    scales: Array,
+    model: Array, data: Array, weights: Array, modes: float, rounds: int, out: Array, scales: Array
 ) -> None:
     n_rows, n = data.shape
-    gain = np.empty(n)
+    absolute = math.isinf(modes)
+    share, gain = np.empty(n), np.empty(n)
+    share.fill(0.0 if absolute else 1.0)
     for b in range(len(model)):
         m, r, scale = model[b], out[b], scales[b]
         if math.isnan(scale):
@@ -80,7 +81,7 @@ def _residuals(
             for attempt in range(1 + rounds):
                 softness = 1 / ROBUST_DOF if attempt else 0.0
                 cross = square = 0.0
-                for s in range(scaled):
+                for s in range(n_rows if absolute else 1):
                     for a in range(n):
                         expected, measured = m[s, a] * weights[s, a], data[s, a] * weights[s, a]
                         belief = 1 / (1 + softness * (measured - scale * expected) ** 2)
@@ -90,8 +91,14 @@ def _residuals(
             scales[b] = scale
         for a in range(n):
             r[0, a] = (data[0, a] - scale * m[0, a]) * weights[0, a]
+        if modes > 0 and not absolute:
+            # With a noise power P in each mode, σ² = 2P·I + 2P²·modes. Solve that for I/P, given I/σ.
+            for a in range(n):
+                z = abs(scale * m[0, a] * weights[0, a])
+                pulse = z * (z + math.sqrt(z * z + 2 * modes))
+                share[a] = pulse / (pulse + modes)
         for a in range(n):
-            gain[a] = (1 - trust[a]) * data[0, a] / m[0, a] + trust[a] * scale
+            gain[a] = share[a] * data[0, a] / m[0, a] + (1 - share[a]) * scale
         for s in range(1, n_rows):
             for a in range(n):
                 r[s, a] = (data[s, a] - gain[a] * m[s, a]) * weights[s, a]

@@ -48,6 +48,10 @@ class Problem:
         return [part.layout for part in self.parts]
 
     @property
+    def models(self) -> list[Model]:
+        return [part.model for part in self.parts]
+
+    @property
     def n_data(self) -> int:
         return sum(part.likelihood.stokes.size for part in self.parts)
 

@@ -16,6 +16,10 @@ from stormfit.radio.spectrum import Observation, stokes_sum
 _DEFAULT_WINDOW_NS = 55.0
 
 
+def noise_modes(observation: Observation) -> int:
+    return max(round((observation.window_ns or _DEFAULT_WINDOW_NS) * observation.width_mhz / 1000), 2)
+
+
 @dataclass(frozen=True)
 class Noise:
     """``power`` is the mean energy of the noise in one mode of one polarisation, in the Stokes unit."""
@@ -29,8 +33,7 @@ class Noise:
 
         ``peak_power`` is of the analytic signals, in the Stokes unit per µs. Theirs is twice a real trace's.
         """
-        modes = round((observation.window_ns or _DEFAULT_WINDOW_NS) * observation.width_mhz / 1000)
-        return cls(2 * peak_power / (snr**2 * observation.width_mhz), max(modes, 2))
+        return cls(2 * peak_power / (snr**2 * observation.width_mhz), noise_modes(observation))
 
     def sigma(self, intensity: Array) -> Array:
         """The error of I, which is also that of Q, U and V."""

@@ -19,7 +19,9 @@ from stormfit.results.store import load_result, reading
 def fingerprint(result: Result) -> str:
     """Tells whether a chain belongs to a fit."""
     best = result.minima[0]
-    return hashlib.sha256(json.dumps([best.cost, best.values, result.limits]).encode()).hexdigest()
+    return hashlib.sha256(
+        json.dumps([best.cost, best.values, result.limits, result.run.to_dict()]).encode()
+    ).hexdigest()
 
 
 def posterior_record(posterior: Posterior) -> Record:
@@ -34,6 +36,7 @@ def posterior_record(posterior: Posterior) -> Record:
         "undetermined": list(posterior.undetermined),
         "warnings": list(posterior.warnings),
         "modes": [asdict(mode) for mode in posterior.modes],
+        "likelihood": posterior.likelihood,
         "priors": posterior.priors,
         "steps": int(posterior.steps[-1]),
         "burn_in": posterior.burn_in,
@@ -70,6 +73,7 @@ def load_posterior(folder: str | Path) -> Posterior:
             parameters=_intervals(record["parameters"]),
             derived=_intervals(record["derived"]),
             modes=tuple(Mode(**mode) for mode in record["modes"]),
+            likelihood=record["likelihood"],
             priors=record["priors"],
             undetermined=tuple(record["undetermined"]),
             warnings=tuple(record["warnings"]),

@@ -11,8 +11,10 @@ from stormfit.results.result import Result
 
 
 def sampled_problem(result: Result) -> Problem:
-    """A fit's problem, with its parameters free even if it was only evaluated."""
-    run = result.run.updated(fit={"optimise": True})
+    """A fit's problem, with the posterior's likelihood, and its parameters free even if it was only evaluated."""
+    fit = result.run.fit
+    kind = fit.posterior_likelihood or ("correlated" if fit.likelihood == "default" else fit.likelihood)
+    run = result.run.updated(fit={"optimise": True, "likelihood": kind})
     return build_problem([fit.event for fit in result.events], run, result.joint)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from stormfit.arrays import Array
 from stormfit.inference.derived import derived, undetermined
-from stormfit.inference.problem import Problem
+from stormfit.inference.problem import Problem, build_problem
 from stormfit.inference.target import Density, stated_priors
 from stormfit.results.posterior import Interval, Mode, Posterior
 from stormfit.results.result import Result
@@ -69,8 +69,14 @@ def _shaped_by_limits(problem: Problem, parameters: dict[str, Interval], hidden:
         yield f"The data leave {', '.join(wide)} unconstrained: the interval is mostly that of the prior."
 
 
+def _gain_on_fit(result: Result, problem: Problem, minima: Array) -> float:
+    """By the fit's own likelihood."""
+    as_fitted = build_problem([fit.event for fit in result.events], result.run, result.joint, problem.models)
+    return result.minima[0].cost - float(as_fitted.cost(minima).min())
+
+
 def _warnings(
-    posterior: Posterior, problem: Problem, shortfalls: list[tuple[int, str]], best: Array
+    posterior: Posterior, problem: Problem, shortfalls: list[tuple[int, str]], minima: Array
 ) -> Iterator[str]:
     if not posterior.converged:
         causes = (
@@ -85,7 +91,7 @@ def _warnings(
         weights = ", ".join(f"{mode.weight:.0%}" for mode in posterior.modes)
         yield f"The posterior spans several minima, with weights {weights}. The intervals cover them all."
     result = posterior.result
-    if (gain := result.minima[0].cost - problem.cost(best[None])[0]) > 0.5 and result.run.fit.optimise:
+    if result.free and (gain := _gain_on_fit(result, problem, minima)) > 0.5:
         yield f"A minimum {gain:.1f} below the fit's in χ² was found and sampled. Fit with more [fit] starts."
     if posterior.undetermined:
         yield undetermined_sentence(problem, posterior.undetermined)
@@ -111,10 +117,11 @@ def make_posterior(
         parameters=_intervals(problem.space.free, kept, diagnosis),
         derived=_derived(problem, chains, kept),
         modes=_modes(problem, chains, burn_in, minima),
+        likelihood=problem.run.fit.likelihood,
         priors=stated_priors(problem.space),
         undetermined=tuple(undetermined(problem.space, problem.layouts)),
         warnings=(),
         seed=chains.seed,
     )
-    warnings = _warnings(posterior, problem, diagnosis.shortfalls(ess), minima[0])
+    warnings = _warnings(posterior, problem, diagnosis.shortfalls(ess), minima)
     return replace(posterior, warnings=tuple(dict.fromkeys(warnings)))

@@ -10,6 +10,7 @@ from stormfit.limits import MAX_FIELD_KVM, MAX_FREQUENCY_MHZ, MAX_LAYERS, MAX_ZE
 from stormfit.settings.base import Number, Parameter, Positive, Table, Whole
 
 DEFAULT_PEAK_PARTICLES = 1e8  # a shower of about 1e17 eV
+LikelihoodKind = Literal["default", "correlated", "absolute", "intensity"]
 
 
 class ShapeTable(Table):
@@ -150,7 +151,10 @@ class NodeTable(Table):
 
 
 class FitTable(Table):
-    likelihood: Literal["default", "absolute", "intensity"] = "default"
+    """A posterior takes the fit's likelihood unless told, except that "default" becomes "correlated"."""
+
+    likelihood: LikelihoodKind = "default"
+    posterior_likelihood: LikelihoodKind | None = None
     loss: Literal["squares", "robust"] = "squares"
     layers: Annotated[Whole, Field(ge=0, le=MAX_LAYERS)] | None = None
     optimise: bool = True

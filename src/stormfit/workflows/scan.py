@@ -117,7 +117,7 @@ def scan(
     with computing():
         problems: list[Problem] = []
         for one in (*by_count.values(), *by_name.values()):
-            known = [part.model for problem in problems for part in problem.parts]
+            known = [model for problem in problems for model in problem.models]
             problems.append(prepare(events, one, progress, known))
         notes = event_doubts(problems[0])
         fitted = _ladder(dict(zip(by_count, problems, strict=False)), seed, notes, progress)
