@@ -1,9 +1,10 @@
 """The ``pulse`` command."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from stormfit.cli.options import OutFolder, Overwrite, RunFile
 
 
 def _position(text: str) -> tuple[float, float]:
@@ -17,19 +18,26 @@ def _position(text: str) -> tuple[float, float]:
 
 
 def pulse(
-    run: Annotated[Path, typer.Argument(help="A TOML run file or an MGMR3D input file.")],
+    run: RunFile,
     at: Annotated[
         list[str],
         typer.Option(metavar="X,Y", help="An antenna in the shower plane, in m. Repeat it for more."),
     ],
-    out: Annotated[Path, typer.Option(help="The folder for the tables and plots.")],
+    out: OutFolder,
     unfiltered: Annotated[bool, typer.Option("--unfiltered", help="Ignore the run's band.")] = False,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace earlier pulses.")] = False,
+    overwrite: Overwrite = False,
 ) -> None:
     """Compute the pulses and spectra at some antennas."""
     x_m, y_m = zip(*map(_position, at), strict=True)
 
+    from stormfit.cli.terminal import warn, working
+    from stormfit.files.run_file import load_run
     from stormfit.workflows.pulse import pulse as compute
 
-    typer.echo(compute(run, x_m, y_m, filtered=not unfiltered, out=out, overwrite=overwrite))
-    typer.echo(f"Tables and plots are in {out}")
+    settings = load_run(run)
+    with working() as progress:
+        progress("Computing pulses", 0)
+        pulses = compute(settings, x_m, y_m, filtered=not unfiltered, out=out, overwrite=overwrite)
+    print(pulses)
+    warn(settings.notes)
+    print(f"Written to {out}")
