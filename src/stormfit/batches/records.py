@@ -1,0 +1,87 @@
+"""What a batch remembers of each event: whose folder it is, what was asked, and which files it wrote.
+
+Each event has a file of its own, so that many batches can write to one folder at once.
+"""
+
+import json
+import os
+import secrets
+from dataclasses import asdict, dataclass, field
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from stormfit.errors import InputError
+from stormfit.files.atomic import write_text
+
+FORMAT_VERSION = 1
+RECORDS = ".batch"
+
+
+@dataclass(frozen=True)
+class Record:
+    """``relative`` is the source as seen from the batch's folder, which holds if the two move together.
+
+    ``recipe`` is all that the fit or scan depends on. Three maps give checksums by file name: ``files`` of
+    the fit or scan, ``posterior`` of the sampler, and ``outgoing`` of files that are being replaced.
+    ``sampling`` marks a chain that the batch has begun and not finished.
+    """
+
+    source: str
+    relative: str
+    recipe: dict[str, Any] = field(default_factory=dict)
+    files: dict[str, str] = field(default_factory=dict)
+    posterior: dict[str, str] = field(default_factory=dict)
+    outgoing: dict[str, str] = field(default_factory=dict)
+    sampling: bool = False
+    failure: str = ""
+    bad_input: bool = False
+
+    @property
+    def names(self) -> set[str]:
+        return {*self.files, *self.posterior, *self.outgoing}
+
+
+def record_path(out: Path, folder: str) -> Path:
+    return out / RECORDS / "events" / f"{folder}.json"
+
+
+def read_record(path: Path) -> Record | None:
+    """None if there is no record, or a damaged one: that proves nothing to be the batch's own."""
+    try:
+        stored = json.loads(path.read_bytes())
+        newer = stored.pop("format_version") > FORMAT_VERSION
+        if not newer:
+            record, blank = Record(**stored), Record("", "")
+            typed = all(isinstance(value, type(getattr(blank, key))) for key, value in stored.items())
+            names = map(PurePosixPath, record.names)
+            inside = not any(name.is_absolute() or ".." in name.parts for name in names)
+            return record if typed and inside else None
+    except (FileNotFoundError, ValueError, LookupError, TypeError, AttributeError):
+        return None
+    raise InputError(f"{path} was written by a later release; upgrade stormfit, or choose another folder")
+
+
+def _text(record: Record) -> str:
+    return json.dumps({"format_version": FORMAT_VERSION, **asdict(record)}, indent=1) + "\n"
+
+
+def write_record(path: Path, record: Record) -> Record:
+    write_text(path, _text(record))
+    return record
+
+
+def create_record(path: Path, record: Record) -> bool:
+    """Write the record unless the file exists. Of several processes that try at once, one succeeds."""
+    scratch = path.with_name(f".partial-{secrets.token_hex(4)}")
+    write_record(scratch, record)
+    try:
+        try:
+            os.link(scratch, path)  # unlike a file opened exclusively, a link is never seen half written
+        except OSError:  # the name is taken, or the file system has no links
+            with path.open("x", encoding="utf-8") as file:
+                file.write(_text(record))
+    except FileExistsError:
+        return False
+    finally:
+        scratch.unlink()
+    return True

@@ -1,0 +1,169 @@
+"""The batch as a whole: what is printed, summary.csv and the report."""
+
+import json
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from stormfit.batches.job import Row
+from stormfit.batches.records import FORMAT_VERSION, RECORDS
+from stormfit.errors import InputError
+from stormfit.files.atomic import check_writable, replacing, write_text
+from stormfit.files.folder import claim_folder
+from stormfit.files.table_writer import write_table
+from stormfit.results.names import with_error
+from stormfit.results.tables import Printable, Table, heading
+
+SUMMARY, REPORT, OVERVIEW = OWN_FILES = "summary.csv", "report.html", "overview.png"
+_MOST_PRINTED = 20
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Batch(Printable):
+    """``rows`` has an entry for each event, in the order given."""
+
+    rows: tuple[Row, ...]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def failures(self) -> tuple[Row, ...]:
+        """The events that have no result."""
+        return tuple(row for row in self.rows if row.status != "ok")
+
+    @property
+    def warnings(self) -> tuple[str, ...]:  # type: ignore[override]
+        return *self.notes, *(f"{row.folder}: {row.reason}" for row in self.failures)
+
+    def tables(self) -> list[Table]:
+        counts = Counter(map(outcome, self.rows))
+        title = f"{_events(len(self.rows))}: " + ", ".join(f"{n} {word}" for word, n in counts.items())
+        rows = [[row.folder, outcome(row), *_quality(row), _flags(row)] for row in self.rows[:_MOST_PRINTED]]
+        note = f"And {len(self.rows) - len(rows)} more." if len(rows) < len(self.rows) else ""
+        return [
+            Table(title.rstrip(": "), ["event", "outcome", "χ²", "values", "layers", "flags"], rows, note)
+        ]
+
+
+def outcome(row: Row) -> str:
+    return row.action if row.status == "ok" else row.status
+
+
+def _events(count: int) -> str:
+    return "1 event" if count == 1 else f"{count} events"
+
+
+def _quality(row: Row) -> list[str]:
+    numbers = row.numbers
+    return (
+        [f"{numbers['chi2']:.1f}", str(numbers["n_data"]), str(numbers["n_layers"])] if numbers else [""] * 3
+    )
+
+
+def _flags(row: Row) -> str:
+    return ", ".join(flag.replace("_", " ") for flag in row.flags)
+
+
+def is_batch_folder(out: Path) -> bool:
+    return (out / RECORDS / "batch.json").exists()
+
+
+def claim_batch_folder(out: Path, overwrite: bool) -> None:
+    """Refuse a folder in which the summary or the report would replace somebody else's."""
+    check_writable(out)
+    claim_folder(out, overwrite)
+    # In this order, since another batch may mark the folder and write its summary at any moment.
+    taken = [name for name in OWN_FILES if (out / name).exists()]
+    if folders := [name for name in taken if (out / name).is_dir()]:
+        raise InputError(
+            f"{out / folders[0]} is a folder; move it away, or choose another place for the output"
+        )
+    if not is_batch_folder(out):
+        if taken and not overwrite:
+            raise InputError(f"{out} already holds {taken[0]}; choose another folder, or pass --overwrite")
+        marker = {"format_version": FORMAT_VERSION, "files": OWN_FILES}
+        write_text(out / RECORDS / "batch.json", json.dumps(marker) + "\n")
+
+
+def _columns(rows: Sequence[Row]) -> list[str]:
+    """Those of the event with the most come first, which keeps the layers of a scan together."""
+    fullest = sorted(rows, key=lambda row: -len(row.numbers))
+    return list(dict.fromkeys(key for row in fullest for key in row.numbers)) or ["chi2", "n_data", "n_free"]
+
+
+def _write_csv(rows: Sequence[Row], out: Path) -> None:
+    columns = {
+        "event": [Path(row.source).name for row in rows],
+        "status": [row.status for row in rows],
+        "reason": ["" if row.status == "ok" else row.reason for row in rows],
+        **{key: [row.numbers.get(key) for row in rows] for key in _columns(rows)},
+        "flags": [" ".join(row.flags) for row in rows],
+        "folder": [row.folder if (out / row.folder).is_dir() else "" for row in rows],
+        "file": [row.source for row in rows],
+        "format_version": [FORMAT_VERSION] * len(rows),
+    }
+    write_table(out / SUMMARY, columns)
+
+
+def _estimate(row: Row, name: str) -> tuple[float, float | None]:
+    """The posterior's median and half its 68% interval if there is one, or else the fit's value and error."""
+    numbers = row.numbers
+    if f"{name}_median" in numbers:
+        return numbers[f"{name}_median"], (numbers[f"{name}_high68"] - numbers[f"{name}_low68"]) / 2
+    return numbers[name], numbers[f"{name}_error"]
+
+
+def _report_table(rows: Sequence[Row], task: str) -> Table:
+    names = [key for key in _columns(rows) if key.startswith(("xmax", "layer")) and key.endswith("_error")]
+    names = [name.removesuffix("_error") for name in names]
+    cells = [
+        [
+            row.folder,
+            row.status,
+            *_quality(row),
+            *(with_error(*_estimate(row, name)) if name in row.numbers else "" for name in names),
+            _flags(row),
+        ]
+        for row in rows
+    ]
+    note = {
+        "fit": "The values are those of the best fit.",
+        "scan": "The values are those of the hypothesis that BIC prefers.",
+        "sample": "The values are the posterior's medians, with half the width of the 68% interval.",
+    }[task]
+    title = f"{_events(len(rows))}, {sum(row.status == 'ok' for row in rows)} with a result"
+    header = ["event", "status", "χ²", "values", "layers", *map(heading, names), "flags"]
+    return Table(
+        title, header, cells, f"{note} Layers count from the top. Each event's page has its warnings."
+    )
+
+
+def _write_overview(rows: Sequence[Row], path: Path) -> None:
+    from stormfit.plots.batch import Outline, plot_batch
+    from stormfit.plots.style import png
+
+    def outline(row: Row) -> Outline:
+        if row.status != "ok":
+            return Outline(row.folder)
+        layers = [f"layer{i + 1}" for i in range(row.numbers["n_layers"])]
+        tops, fields = (
+            tuple(_estimate(row, f"{layer}.{key}")[0] for layer in layers) for key in ("top_km", "field_kvm")
+        )
+        reduced = row.numbers["chi2"] / max(row.numbers["n_data"] - row.numbers["n_free"], 1)
+        return Outline(row.folder, reduced, "poor" in row.flags, *_estimate(row, "xmax_gcm2"), tops, fields)
+
+    with replacing(path) as scratch:
+        scratch.write_bytes(png(plot_batch([outline(row) for row in rows])))
+
+
+def write_summary(batch: Batch, out: Path, task: str, plots: bool) -> None:
+    _write_csv(batch.rows, out)
+    if not plots:  # an earlier report would be taken for this run's
+        for name in (REPORT, OVERVIEW):
+            (out / name).unlink(missing_ok=True)
+        return
+    from stormfit.report.pages import write_batch_report
+
+    _write_overview(batch.rows, out / OVERVIEW)
+    table, links = _report_table(batch.rows, task), [row.report for row in batch.rows]
+    write_batch_report(table, batch.warnings, links, [out / OVERVIEW], out / REPORT)
