@@ -1,52 +1,106 @@
-"""Every plot of a result, by name."""
+"""Every plot of an event, a fit, a scan or a posterior, by name."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
 from stormfit.errors import InputError
 from stormfit.event import Event
+from stormfit.files.atomic import replacing
+from stormfit.plots.corner import corner_groups, plot_corner
 from stormfit.plots.event import plot_event
+from stormfit.plots.field import plot_charge, plot_field, plot_vector
+from stormfit.plots.footprint import plot_footprint
+from stormfit.plots.posterior import footprint_draws, plot_bands, plot_predictive, plot_traces
+from stormfit.plots.scan import plot_profile, plot_ranking, plot_rivals
 from stormfit.plots.stokes import plot_stokes
 from stormfit.plots.style import png, styled
 from stormfit.results.posterior import Posterior
+from stormfit.results.predictive import draw_footprints
 from stormfit.results.result import Result
 from stormfit.results.scan import Scan
 from stormfit.results.store import prefixes
 
-Drawings = dict[str, Callable[[], Figure]]
+_Drawings = dict[str, Callable[[], Figure]]
 
 
-def _of_result(result: Result) -> Drawings:
-    drawings: Drawings = {}
+def _of_result(result: Result) -> _Drawings:
+    drawings: _Drawings = {}
+    if result.joint:
+        drawings = {"field": partial(plot_vector, result), "charge": partial(plot_charge, result)}
     for number, prefix in enumerate(prefixes(result.joint, len(result.events))):
-        drawings[f"{prefix}stokes"] = partial(plot_stokes, result, number)
+        for kind, draw in (("stokes", plot_stokes), ("footprint", plot_footprint), ("field", plot_field)):
+            drawings[prefix + kind] = partial(draw, result, number)
+    if not result.joint and "layer1.up_kvm" in result.values:
+        drawings["vector"] = partial(plot_vector, result)
     return drawings
 
 
-def _drawings(thing: Event | Result | Scan | Posterior) -> Drawings:
+def _of_scan(scan: Scan) -> _Drawings:
+    drawings: _Drawings = {"ranking": partial(plot_ranking, scan), "rivals": partial(plot_rivals, scan)}
+    for number, profile in enumerate(scan.profiles, 1):
+        drawings[f"profile-{number}"] = partial(plot_profile, scan, profile)
+    return drawings
+
+
+def _of_posterior(posterior: Posterior) -> _Drawings:
+    footprints = cache(lambda: draw_footprints(posterior, footprint_draws(posterior)))
+
+    def predictive(number: int) -> Figure:
+        return plot_predictive(posterior, number, footprints()[number])
+
+    drawings: _Drawings = {}
+    for number, names in enumerate(corner_groups(posterior), 1):
+        drawings["corner" if number == 1 else f"corner-{number}"] = partial(plot_corner, posterior, names)
+    drawings["bands"] = partial(plot_bands, posterior)
+    for number, prefix in enumerate(prefixes(posterior.result.joint, len(posterior.result.events))):
+        drawings[f"{prefix}predictive"] = partial(predictive, number)
+    return drawings | {"traces": partial(plot_traces, posterior)}
+
+
+def _drawings(thing: Event | Result | Scan | Posterior) -> _Drawings:
     if isinstance(thing, Event):
         return {"event": partial(plot_event, thing)}
-    return _of_result(thing) if isinstance(thing, Result) else {}
+    if isinstance(thing, Result):
+        return _of_result(thing)
+    if isinstance(thing, Scan):
+        return _of_scan(thing)
+    if isinstance(thing, Posterior):
+        return _of_posterior(thing)
+    raise InputError(
+        f"a {type(thing).__name__} cannot be plotted; give an Event, a Result, a Scan or a Posterior, "
+        "such as load_event, load_result, load_scan and load_posterior return"
+    )
 
 
 def plot(thing: Event | Result | Scan | Posterior, kind: str | None = None) -> Figure:
-    """One plot, as a matplotlib figure. ``kind`` is the name of its file without ".png"."""
+    """One plot, as a matplotlib figure. ``kind`` is the name of its file without ".png"; by default the first.
+
+    A fit has "stokes", "footprint" and "field". A joint fit has "field" and "charge", and those three for each
+    event, as in "event2-stokes". A scan has "ranking", "rivals" and "profile-1" onwards. A posterior has
+    "corner", "bands", "predictive" and "traces". An event has "event".
+    """
     drawings = _drawings(thing)
     kind = next(iter(drawings)) if kind is None else kind
-    if kind not in drawings:
-        raise InputError(f"there is no plot {kind!r}; choose one of: {', '.join(drawings)}")
+    if not isinstance(kind, str) or kind not in drawings:
+        raise InputError(
+            f"this {type(thing).__name__} has no plot {kind!r:.60}; choose one of: {', '.join(drawings)}"
+        )
     with styled():
         figure = drawings[kind]()
+    # A notebook asks for this, and so shows the figure without pyplot.
     vars(figure)["_repr_png_"] = partial(png, figure)
     return figure
 
 
 def write_figures(thing: Result | Scan | Posterior, folder: Path) -> list[Path]:
+    """Write every plot as a PNG file, in the order in which a report shows them."""
+    folder.mkdir(parents=True, exist_ok=True)
     paths = []
-    for kind in _drawings(thing):
+    for kind, draw in _drawings(thing).items():
         paths.append(folder / f"{kind}.png")
-        paths[-1].write_bytes(png(plot(thing, kind)))
+        with styled(), replacing(paths[-1]) as scratch:
+            scratch.write_bytes(png(draw()))
     return paths

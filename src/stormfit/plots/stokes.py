@@ -1,6 +1,7 @@
 """I, Q/I, U/I and V/I against distance from the core: the data, the model, and what is left between them."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,7 +10,19 @@ from matplotlib.lines import Line2D
 
 from stormfit.arrays import Array
 from stormfit.event import STOKES, Event
-from stormfit.plots.style import BLUE, FAINT, GREY, MANY, VERMILION, legend, panel, segments, sheet
+from stormfit.plots.style import (
+    BLUE,
+    FAINT,
+    GREY,
+    MANY,
+    VERMILION,
+    legend,
+    panel,
+    power_of_ten,
+    say,
+    segments,
+    sheet,
+)
 from stormfit.results.result import EventFit, Result
 
 # A ratio to an intensity that is less significant than this is mostly noise.
@@ -23,8 +36,11 @@ def intensity_unit(event: Event) -> tuple[float, str]:
     """A power of ten that keeps the ticks short, and the label that goes with it."""
     peak = float(np.abs(event.stokes[0, ~event.masked]).max(initial=0))
     power = 0 if peak == 0 or 1 <= peak < 1000 else math.floor(math.log10(peak))
-    raised = str(power).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
-    return 10.0**power, f"I ({f'10{raised} ' if power else ''}data units)"
+    return 10.0**power, f"I ({power_of_ten(power)} data units)" if power else "I (data units)"
+
+
+def is_weak(event: Event) -> Array:
+    return event.stokes[0] < SIGNIFICANT_SIGMA * event.sigma[0]
 
 
 def as_shown(stokes: Array, intensity: Array, unit: float) -> Array:
@@ -39,27 +55,30 @@ def event_title(result: Result, number: int) -> str:
     return f"{fit.event.name}, {result.name}: χ² = {fit.chi2:.1f} for {fit.n_data} values"
 
 
-def _dots(axes: Axes, x: Array, y: Array, many: bool, marker: str = "o", **style: object) -> Line2D:
+def _dots(axes: Axes, x: Array, y: Array, many: bool, marker: str = "o", **style: Any) -> Line2D:
     size = 0.8 if many else 3.0 if marker == "o" else 3.5
-    return axes.plot(x, y, marker, markersize=size, markeredgewidth=0.7, **style)[0]  # type: ignore[arg-type]
+    return axes.plot(x, y, marker, markersize=size, markeredgewidth=0.7, **style)[0]
 
 
-def draw_data(axes: Axes, fit: EventFit, row: int, colour: str = BLUE) -> list[Line2D]:
+def draw_data(
+    axes: Axes, fit: EventFit, row: int, colour: str = BLUE, with_errors: bool = True
+) -> list[Line2D]:
     """One Stokes parameter of the event. Neither masked antennas nor noise sets the scale."""
     event, distance, many = fit.event, fit.distance_m, len(fit.event) > MANY
     unit, label = intensity_unit(event)
     values, errors = (as_shown(rows, event.stokes[0], unit)[row] for rows in (event.stokes, event.sigma))
-    weak = ~event.masked & (event.stokes[0] < SIGNIFICANT_SIGMA * event.sigma[0]) & (row > 0)
+    weak = ~event.masked & is_weak(event) & (row > 0)
     clear = ~event.masked & ~weak
     low, high = (values - errors)[clear], (values + errors)[clear]
-    if not many:
+    with_errors = with_errors and not many
+    if with_errors:
         segments(
             axes, distance[clear], low, distance[clear], high, color=colour, lw=0.5, alpha=0.5, gid="errors"
         )
     drawn = [
         _dots(axes, distance[chosen], values[chosen], many, marker, color=shade, label=name, zorder=order)
         for chosen, marker, shade, name, order in (
-            (clear, "o", colour, "data" if many else "data ± 1σ", 2.1),
+            (clear, "o", colour, "data ± 1σ" if with_errors else "data", 2.1),
             (weak, "o", FAINT, f"data with {WEAK}", 1.5),
             (event.masked, "x", GREY, "masked", 1.6),
         )
@@ -108,7 +127,7 @@ def stokes_sheet(fit: EventFit, title: str) -> tuple[Figure, list[tuple[Axes, Ax
 
 
 def not_fitted(axes: Axes) -> None:
-    axes.text(0.5, 0.5, "not fitted", transform=axes.transAxes, ha="center", va="center", color=GREY)
+    say(axes, "not fitted")
     axes.set_yticks([])
 
 

@@ -62,9 +62,14 @@ def plain(text: str, width_in: float, size: float = 10.5) -> str:
     return shown
 
 
-def sheet(height_in: float, title: str, width_in: float = WIDTH_IN) -> Figure:
+def title(figure: Figure, words: str, color: str = "k") -> None:
+    width, height = figure.get_size_inches()
+    figure.suptitle(plain(words, width - 0.4, 11), y=1 - 0.1 / height, fontsize=11, color=color)
+
+
+def sheet(height_in: float, words: str, width_in: float = WIDTH_IN) -> Figure:
     figure = Figure(figsize=(width_in, height_in), dpi=_DPI, layout="none", facecolor="white")
-    figure.suptitle(plain(title, width_in - 0.5, 11), y=1 - 0.1 / height_in, fontsize=11)
+    title(figure, words)
     return figure
 
 
@@ -95,7 +100,7 @@ def legend(figure: Figure, handles: Sequence[Artist], columns: int | None = None
         loc="upper center",
         bbox_to_anchor=(0.5, 1 - 0.33 / figure.get_figheight()),
         borderaxespad=0,
-        ncols=columns or len(handles),
+        ncols=columns or max(len(handles), 1),
         frameon=False,
         fontsize=9.5,
         columnspacing=1.2,
@@ -108,6 +113,15 @@ def segments(axes: Axes, x0: ArrayLike, y0: ArrayLike, x1: ArrayLike, y1: ArrayL
     ends = np.broadcast_arrays(x0, x1, np.nan, y0, y1, np.nan)
     x, y = (np.stack(three, axis=-1).ravel() for three in (ends[:3], ends[3:]))
     return axes.plot(x, y, solid_capstyle="butt", **style)[0]
+
+
+def power_of_ten(power: int) -> str:
+    return "10" + (str(power).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")) if power != 1 else "")
+
+
+def nearest_turn(name: str, value: float, near: float) -> float:
+    """An angle moved by whole turns to lie near another; any other parameter as it is."""
+    return value + 360 * round((near - value) / 360) if name.endswith("angle_deg") else value
 
 
 def png(figure: Figure) -> bytes:

@@ -1,0 +1,203 @@
+"""A fit's field, current and charge against height."""
+
+import textwrap
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from stormfit.arrays import Array
+from stormfit.inference.catalogue import VECTOR_KEYS
+from stormfit.plots.heights import (
+    Column,
+    ceiling_over,
+    columns,
+    frame_column,
+    height_panels,
+    mark_undetermined,
+    seen_by,
+    wrapped,
+)
+from stormfit.plots.style import BLUE, FAINT, GREEN, GREY, VERMILION, legend, note, say, segments, sheet
+from stormfit.results.result import Result, shower_of
+from stormfit.results.tables import CHARGE_ASSUMPTION
+from stormfit.shower.shower import Shower
+
+CHARGE_LABEL = "charge per area\n(nC/m²)"
+_UNKNOWN = {
+    "marker": "o",
+    "color": "k",
+    "markerfacecolor": "w",
+    "linestyle": "",
+    "markersize": 5,
+    "zorder": 4,
+}
+_BAND = {"facecolor": BLUE, "alpha": 0.22, "linewidth": 0}
+
+
+def subject(result: Result) -> str:
+    return f"{f'{len(result.events)} events' if result.joint else result.events[0].event.name}, {result.name}"
+
+
+def _estimates(result: Result, names: Sequence[str]) -> tuple[Array, Array]:
+    """NaN stands for an undetermined value, and for an unknown error."""
+    values = result.values | result.derived
+    return (
+        np.array([np.nan if name in result.undetermined else values[name] for name in names]),
+        np.array([result.errors[name] for name in names], dtype=float),
+    )
+
+
+def _reach(values: Array, errors: Array) -> float:
+    """An error far larger than any value runs off the panel, so as not to flatten the rest."""
+    largest = np.nanmax(np.abs(values), initial=0)
+    return float(np.nanmax(np.abs(values) + np.minimum(np.nan_to_num(errors), largest), initial=0))
+
+
+def _ceiling(result: Result, names: Sequence[str]) -> float:
+    heights, errors = _estimates(result, names)
+    return ceiling_over(heights + np.minimum(np.nan_to_num(errors), 2))
+
+
+def _draw_column(axes: Axes, result: Result, column: Column, reach: float) -> None:
+    frame_column(axes, column, reach)
+    if not column.names:
+        axes.set_xticks([])
+        say(
+            axes,
+            "currents from\na table"
+            if result.run.profile and not result.run.profile.particles
+            else "no field",
+        )
+        return
+    values = result.values | result.derived
+    mark_undetermined(axes, column, values, result.undetermined)
+    axes.plot(*column.curve(values, axes.get_ylim()[1], result.undetermined), color=BLUE, lw=1.8, gid="field")
+    (field, errors), (heights, height_errors) = (
+        _estimates(result, column.names),
+        _estimates(result, column.heights),
+    )
+    field = wrapped(field) if column.is_angle else field
+    floors = heights if column.nodes else np.r_[0, heights[:-1]]
+    if column.nodes:
+        segments(axes, field - errors, heights, field + errors, heights, color="k", lw=0.9, gid="errors")
+    else:
+        # An angle's band that leaves the panel on one side comes back on the other.
+        turns, spread = ((0, -360, 360), np.minimum(errors, 180)) if column.is_angle else ((0,), errors)
+        boxes = [
+            [(x - dx, low), (x + dx, low), (x + dx, high), (x - dx, high)]
+            for turn in turns
+            for x, dx, low, high in zip(field + turn, spread, floors, heights, strict=True)
+            if dx > 0 and np.isfinite(x)
+        ]
+        axes.add_collection(PolyCollection(boxes, gid="errors", **_BAND), autolim=False)
+    ends = heights - height_errors, heights + height_errors
+    segments(axes, field, ends[0], field, ends[1], color="k", lw=0.9, marker="_", ms=4, gid="height errors")
+    places = np.r_[(floors + heights) / 2, heights]
+    unknown = np.isnan(np.r_[errors, height_errors]) & np.isfinite(np.tile(field, 2))
+    if unknown.any():
+        axes.plot(np.tile(field, 2)[unknown], places[unknown], gid="unknown", **_UNKNOWN)
+
+
+def _draw_columns(panels: Sequence[Axes], result: Result, shown: Sequence[Column]) -> list[Artist]:
+    """Returns what the legend must explain."""
+    reach = max(_reach(*_estimates(result, column.names)) for column in shown if not column.is_angle)
+    for axes, column in zip(panels, shown, strict=False):
+        _draw_column(axes, result, column, reach)
+    handles: list[Artist] = []
+    if not shown[0].nodes and any(result.errors[name] for column in shown for name in column.names):
+        handles.append(Patch(label="field ± 1σ", **_BAND))
+    if any(result.errors[name] for name in shown[0].heights + shown[0].names * shown[0].nodes):
+        label = "node ± 1σ" if shown[0].nodes else "top ± 1σ"
+        handles.append(Line2D([], [], color="k", marker="|", ms=10, linestyle="", label=label))
+    if any(line.get_gid() == "unknown" for axes in panels for line in axes.lines):
+        handles.append(Line2D([], [], label="error unknown", **_UNKNOWN))
+    return handles
+
+
+def _draw_currents(axes: Axes, shower: Shower, xmax_km: float) -> list[Line2D]:
+    heights_km = np.linspace(0, axes.get_ylim()[1], 500)
+    currents = shower.currents(shower.axis.distance_at_height(1000 * heights_km))
+    axes.axvline(0, color=FAINT, linewidth=0.6, zorder=0)
+    axes.set(xlabel="current (e·c per\nparticle at Xmax)", gid="current")
+    return [
+        *axes.plot(currents.transverse.real, heights_km, color=VERMILION, label="current along v×B"),
+        *axes.plot(currents.transverse.imag, heights_km, "--", color=GREEN, label="current along v×(v×B)"),
+        *axes.plot(currents.charge, heights_km, "-.", color="k", lw=1, label="charge excess"),
+        axes.axhline(xmax_km, color=GREY, linestyle=":", lw=1, label="Xmax"),
+    ]
+
+
+def plot_field(result: Result, number: int = 0) -> Figure:
+    """The field across one shower's axis, and the current that it drives."""
+    shown, shower = seen_by(result, number), shower_of(result, number)
+    xmax_km = float(shower.axis.height(np.array(shower.distance_to_max_m))) / 1000
+    figure = sheet(5.2, f"{result.events[number].event.name}, {result.name}: the field across the axis")
+    panels = height_panels(figure, 3, 0.88, 3.55, max(_ceiling(result, shown[0].heights), 1.3 * xmax_km + 3))
+    handles = [*_draw_columns(panels[:2], result, shown), *_draw_currents(panels[2], shower, xmax_km)]
+    legend(figure, handles, (len(handles) + 1) // 2)
+    return figure
+
+
+def plot_vector(result: Result) -> Figure:
+    shown = columns(result, VECTOR_KEYS)
+    figure = sheet(5.0, f"{subject(result)}: the field vector")
+    panels = height_panels(figure, 3, 0.68, 3.55, _ceiling(result, shown[0].heights))
+    legend(figure, _draw_columns(panels, result, shown))
+    return figure
+
+
+def charge_column(result: Result) -> Column:
+    return columns(result, ["charge_nc_m2"])[0]
+
+
+def frame_charges(axes: Axes, charges: Array, heights_km: Array, reach: float) -> None:
+    """Each boundary as a line, with a word on it where its charge is NaN."""
+    axes.set(xlabel=CHARGE_LABEL, xlim=(-1.1 * reach or -1, 1.1 * reach or 1), gid="charge_nc_m2")
+    axes.axvline(0, color=FAINT, linewidth=0.6, zorder=0)
+    where = axes.get_yaxis_transform()
+    axes.hlines(heights_km, 0, 1, transform=where, color=GREY, linestyle=":", linewidth=0.7, zorder=1)
+    last = -np.inf
+    for height in heights_km[np.isnan(charges)]:
+        if height - last > 0.045 * axes.get_ylim()[1]:  # close boundaries share a word
+            axes.text(0.5, height, "undetermined", transform=where, ha="center", va="bottom", color=GREY)
+            last = height
+    if np.isnan(charges).all():
+        axes.set_xticks([])
+    if not len(charges):
+        say(axes, "no field")
+
+
+def state_assumption(figure: Figure) -> None:
+    note(figure, textwrap.fill(CHARGE_ASSUMPTION, 100))
+
+
+def plot_charge(result: Result) -> Figure:
+    """The charge at each boundary, beside the vertical field whose jumps give it."""
+    column = charge_column(result)
+    figure = sheet(5.25, f"{subject(result)}: the charge")
+    left, right = height_panels(figure, 2, 0.68, 3.55, _ceiling(result, column.heights))
+    handles = _draw_columns([left], result, columns(result, ["up_kvm"]))
+    (charges, errors), (heights, height_errors) = (
+        _estimates(result, column.names),
+        _estimates(result, column.heights),
+    )
+    frame_charges(right, charges, heights, _reach(charges, errors))
+    segments(right, charges - errors, heights, charges + errors, heights, color="k", lw=0.9, gid="errors")
+    segments(right, charges, heights - height_errors, charges, heights + height_errors, color="k", lw=0.9)
+    for chosen, marker, colour, label in (
+        (charges >= 0, "o", VERMILION, "positive ± 1σ"),
+        (charges < 0, "s", BLUE, "negative ± 1σ"),
+    ):
+        if chosen.any():
+            handles += right.plot(charges[chosen], heights[chosen], marker, color=colour, ms=5, label=label)
+    if (unknown := np.isnan(errors) & np.isfinite(charges)).any():
+        handles += right.plot(charges[unknown], heights[unknown], label="error unknown", **_UNKNOWN)
+    legend(figure, handles)
+    state_assumption(figure)
+    return figure

@@ -1,0 +1,154 @@
+"""Maps of the data, the model and the residuals in the shower plane."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from stormfit.arrays import Array
+from stormfit.event import STOKES
+from stormfit.plots.stokes import SIGNIFICANT_SIGMA, WEAK, as_shown, event_title, intensity_unit
+from stormfit.plots.style import FAINT, GREY, MANY, WIDTH_IN, legend, note, panel, say, sheet
+from stormfit.results.result import EventFit, Result
+
+_CELLS = 45
+_ROWS = "data", "model", "residual"
+_LEFT_IN, _TOP_IN, _GAP_IN = 0.85, 0.9, 0.07
+_RESIDUAL_SIGMA = 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class _Spots:
+    """Antennas, or cells of them."""
+
+    x_m: Array
+    y_m: Array
+    stokes: Array
+    sigma_i: Array
+    model: Array
+    residuals: Array
+
+
+def _spots(fit: EventFit) -> _Spots:
+    event, used = fit.event, ~fit.event.masked
+    x, y, *rest = (
+        rows[..., used]
+        for rows in (event.x_m, event.y_m, event.stokes, event.sigma[0], fit.model, fit.residuals)
+    )
+    if len(event) <= MANY:
+        return _Spots(x, y, *rest)
+    size = max(np.ptp(x), np.ptp(y), 1.0) / _CELLS
+    cell = ((x - x.min()) // size * (_CELLS + 1) + (y - y.min()) // size).astype(int)
+    counts = np.bincount(cell)
+    count = counts[counts > 0]
+
+    def mean(rows: Array) -> Array:
+        return np.apply_along_axis(lambda row: np.bincount(cell, row)[counts > 0], -1, rows) / count
+
+    stokes, sigma, model, residuals = rest
+    # Times √n, a cell's mean residual is again in units of its own σ.
+    return _Spots(
+        mean(x),
+        mean(y),
+        mean(stokes),
+        np.sqrt(mean(sigma**2) / count),
+        mean(model),
+        mean(residuals) * count**0.5,
+    )
+
+
+def _map(
+    axes: Axes, spots: _Spots, values: Array, colours: ScalarMappable, area: float, edge: float
+) -> list[Line2D]:
+    known = np.isfinite(values)
+    style = {"norm": colours.norm, "cmap": colours.cmap, "edgecolors": "0.35", "linewidths": edge}
+    axes.scatter(spots.x_m[known], spots.y_m[known], area, values[known], zorder=2, **style)  # type: ignore[arg-type]
+    if known.all():
+        return []
+    return axes.plot(spots.x_m[~known], spots.y_m[~known], ".", color=FAINT, ms=2.5, zorder=1, label=WEAK)
+
+
+def _colour_bar(axes: Axes, colours: ScalarMappable, label: str, values: Array) -> None:
+    low, high = colours.get_clim()
+    below, above = bool((values < low).any()), bool((values > high).any())
+    extend = "both" if below and above else "min" if below else "max" if above else "neither"
+    locator = axes.xaxis.get_major_locator()
+    axes.figure.colorbar(colours, axes, orientation="horizontal", label=label, extend=extend, ticks=locator)
+
+
+def plot_footprint(result: Result, number: int = 0) -> Figure:
+    """A column for each Stokes parameter and a row for each kind of map; for I alone, a single row."""
+    fit = result.events[number]
+    event, spots, polarised = fit.event, _spots(fit), fit.event.has_polarisation
+    unit, label = intensity_unit(event)
+    significant = np.where(spots.stokes[0] >= SIGNIFICANT_SIGMA * spots.sigma_i, spots.stokes[0], 0)
+    data, model = as_shown(spots.stokes, significant, unit), as_shown(spots.model, spots.model[0], unit)
+    bright = ScalarMappable(Normalize(0, max(data[0].max(), model[0].max())), "viridis")
+    ratio = ScalarMappable(Normalize(-1, 1), "PuOr_r")
+    residual = ScalarMappable(Normalize(-_RESIDUAL_SIGMA, _RESIDUAL_SIGMA), "RdBu_r")
+
+    n_rows, n_columns = (3, 4) if polarised else (1, 3)
+    step = (WIDTH_IN - _LEFT_IN - 0.2) / n_columns
+    side, bars, binned = step - _GAP_IN, _TOP_IN + n_rows * step + 0.6, len(event) > MANY
+    figure = sheet(bars + (0.9 if binned else 0.7), event_title(result, number))
+    x, y = np.append(spots.x_m, fit.core_m[0]), np.append(spots.y_m, fit.core_m[1])
+    reach = 0.55 * max(np.ptp(x), np.ptp(y), 1.0)
+    xlim, ylim = ((along.min() + along.max()) / 2 + np.array([-reach, reach]) for along in (x, y))
+    area = side**2 * (3.2 if binned else float(np.clip(1200 / len(x), 2.5, 12)))
+    masked = np.flatnonzero(event.masked)[:: 1 + np.count_nonzero(event.masked) // MANY]
+
+    handles = {}
+    for kind, maps in enumerate((data, model, spots.residuals)):
+        for stokes in range(len(event.stokes)):
+            row, column = (kind, stokes) if polarised else (0, kind)
+            axes = panel(figure, _LEFT_IN + column * step, _TOP_IN + row * step, side, side, 4)
+            axes.set(xlim=xlim, ylim=ylim, gid=f"{_ROWS[kind]} {STOKES[stokes]}")
+            if column:
+                axes.set_yticks([])
+            if row < n_rows - 1:
+                axes.set_xticks([])
+            if row == 0:
+                axes.set_title(_ROWS[kind] if not polarised else f"{STOKES[stokes]}/I" if stokes else "I")
+            if stokes >= len(maps):
+                say(axes, "not fitted")
+                continue
+            colours = residual if kind == 2 else ratio if stokes else bright
+            drawn = _map(axes, spots, maps[stokes], colours, area, 0 if binned else 0.15)
+            if kind == 0 and len(masked):
+                drawn += axes.plot(
+                    event.x_m[masked],
+                    event.y_m[masked],
+                    "x",
+                    color=GREY,
+                    ms=3,
+                    mew=0.6,
+                    zorder=1,
+                    label="masked",
+                )
+            drawn += axes.plot(*fit.core_m, "P", color="k", mec="w", mew=0.6, ms=8, label="fitted core")
+            handles |= {line.get_label(): line for line in drawn}
+        if polarised:
+            axes.text(1.02, 0.5, _ROWS[kind], transform=axes.transAxes, rotation=-90, va="center")
+
+    height = figure.get_figheight()
+    middle = (_LEFT_IN + n_columns * step / 2) / WIDTH_IN, 1 - (_TOP_IN + n_rows * step / 2) / height
+    figure.text(middle[0], 1 - (bars - 0.25) / height, "x along v×B (m)", ha="center", va="center")
+    figure.text(0.02, middle[1], "y along v×(v×B) (m)", ha="center", va="center", rotation=90)
+    scales = [
+        (bright, label, data[0]),
+        *[(ratio, "Q/I, U/I, V/I", data[1:])] * polarised,
+        (residual, "data − model (σ)", spots.residuals),
+    ]
+    share = n_columns * step / len(scales)
+    for i, scale in enumerate(scales):
+        _colour_bar(panel(figure, _LEFT_IN + i * share + 0.15, bars, share - 0.37, 0.13), *scale)
+    legend(figure, list(handles.values()))
+    if binned:
+        note(
+            figure, f"Each dot is the mean of a cell of antennas, {np.count_nonzero(~event.masked):,} in all."
+        )
+    return figure

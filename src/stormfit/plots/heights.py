@@ -1,0 +1,159 @@
+"""What the plots against height share: which quantities describe a field, and their curves and panels."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from stormfit.arrays import Array
+from stormfit.inference.catalogue import VECTOR_KEYS
+from stormfit.inference.derived import derived
+from stormfit.inference.layout import lay_out, owner_of
+from stormfit.plots.style import FAINT, GREY, WIDTH_IN, panel
+from stormfit.results.result import Result
+
+_LABELS = {
+    "field_kvm": "field strength\n(kV/m)",
+    "angle_deg": "field angle\nfrom v×B (deg)",
+    "vxz_kvm": "field along\nv×z (kV/m)",
+    "vxvxz_kvm": "field along\nv×(v×z) (kV/m)",
+    "east_kvm": "field to the east\n(kV/m)",
+    "north_kvm": "field to the north\n(kV/m)",
+    "up_kvm": "upward field\n(kV/m)",
+}
+POLAR_KEYS, ACROSS_KEYS = ("field_kvm", "angle_deg"), ("vxz_kvm", "vxvxz_kvm")
+
+
+@dataclass(frozen=True)
+class Column:
+    """One quantity of the field: its names and those of their heights, from the ground up."""
+
+    key: str
+    names: tuple[str, ...]
+    heights: tuple[str, ...]
+    nodes: bool
+
+    @property
+    def label(self) -> str:
+        return _LABELS[self.key]
+
+    @property
+    def is_angle(self) -> bool:
+        return self.key == "angle_deg"
+
+    def curve(
+        self, values: Mapping[str, float], ceiling_km: float, hidden: Iterable[str] = ()
+    ) -> tuple[Array, Array]:
+        """The corners of the line, as (value, height). It breaks at hidden names, and between angles."""
+        heights = np.array([values[name] for name in self.heights])
+        field = np.array([np.nan if name in hidden else values[name] for name in self.names])
+        if self.nodes:
+            return np.r_[0, 0, field, 0, 0], np.r_[0, heights[0], heights, heights[-1], ceiling_km]
+        edges = np.r_[0, heights, ceiling_km]
+        if self.is_angle:
+            gaps = np.full(len(field), np.nan)
+            return np.c_[wrapped(field), wrapped(field), gaps].ravel(), np.c_[
+                edges[:-2], heights, gaps
+            ].ravel()
+        return np.r_[field, 0].repeat(2), edges.repeat(2)[1:-1]
+
+    def at(self, draws: Mapping[str, Array], heights_km: Array) -> Array:
+        """[draw, height]. Where there is no field there is no angle."""
+        edges, field = (
+            np.column_stack([draws[name] for name in names]) for names in (self.heights, self.names)
+        )
+        if self.nodes:
+            return np.array(
+                [np.interp(heights_km, *draw, left=0, right=0) for draw in zip(edges, field, strict=True)]
+            )
+        padded = np.c_[field, np.full(len(field), np.nan if self.is_angle else 0)]
+        return np.take_along_axis(padded, (edges[:, :, None] < heights_km).sum(axis=1), axis=1)
+
+
+def wrapped(angle_deg: Array) -> Array:
+    return np.where(np.abs(angle_deg) <= 180, angle_deg, (angle_deg + 180) % 360 - 180)
+
+
+def columns(result: Result, keys: Sequence[str], owner: str = "") -> list[Column]:
+    if nodes := len(result.run.node):
+        points, height = [f"node{i + 1}" for i in range(nodes)], "height_km"
+    else:
+        points, height = [f"layer{i}" for i in range(result.n_layers, 0, -1)], "top_km"
+    heights = tuple(f"{point}.{height}" for point in points)
+    return [
+        Column(key, tuple(f"{owner}{point}.{key}" for point in points), heights, nodes > 0) for key in keys
+    ]
+
+
+def seen_by(result: Result, number: int) -> list[Column]:
+    """The field across one shower's axis. Between nodes only the components are straight lines."""
+    polar = not result.run.node and "layer1.up_kvm" not in result.values
+    return columns(result, POLAR_KEYS if polar else ACROSS_KEYS, owner_of(number, result.joint) * (not polar))
+
+
+def measured(result: Result) -> list[Column]:
+    """The field as far as the result's showers measure it."""
+    return columns(result, VECTOR_KEYS) if result.joint else seen_by(result, 0)
+
+
+def with_derived(result: Result, points: Sequence[Mapping[str, float]]) -> dict[str, Array]:
+    """Every parameter and derived quantity at each of these points."""
+    space, layouts = lay_out(result.run, [fit.event.frame for fit in result.events], result.joint)
+    values = np.array([[point[name] for name in space.names] for point in points])
+    return dict(zip(space.names, values.T, strict=True)) | derived(space, layouts, result.joint, values)
+
+
+def ceiling_over(heights_km: Iterable[float]) -> float:
+    return max(1.15 * max(heights_km, default=0), 6.0)
+
+
+def height_panels(
+    figure: Figure, count: int, top: float, height: float, ceiling_km: float, width: float = WIDTH_IN - 0.75
+) -> list[Axes]:
+    """Side by side, with one axis of height."""
+    step = width / count
+    panels = [
+        panel(figure, 0.7 + i * step, top, step - 0.16, height, 4 if step > 2 else 3) for i in range(count)
+    ]
+    stride = 1 if ceiling_km < 2.5 * height else 2 if ceiling_km < 5 * height else 5
+    levels = np.arange(0, ceiling_km, stride)
+    for axes in panels:
+        axes.set(ylim=(0, ceiling_km), yticks=levels if axes is panels[0] else [])
+        axes.hlines(levels, 0, 1, transform=axes.get_yaxis_transform(), color="0.93", linewidth=0.6, zorder=0)
+    panels[0].set_ylabel("height above ground (km)")
+    return panels
+
+
+def frame_column(axes: Axes, column: Column, reach: float) -> None:
+    """``reach`` is the largest size to be shown. An angle gets the whole circle."""
+    reach = 1.08 * reach or 1.0
+    axes.set_xlabel(column.label)
+    axes.set_gid(column.key)
+    if column.is_angle:
+        ticks = (-180, -90, 0, 90, 180) if axes.bbox.width > 1.9 * axes.figure.dpi else (-120, 0, 120)
+        axes.set(xlim=(-200, 200), xticks=ticks)
+    else:
+        axes.set_xlim(-0.04 * reach if column.key == "field_kvm" else -reach, reach)
+    axes.axvline(0, color=FAINT, linewidth=0.6, zorder=0)
+
+
+def mark_undetermined(axes: Axes, column: Column, values: Mapping[str, float], hidden: Iterable[str]) -> None:
+    """Shade each run of layers whose value is arbitrary. A panel with nothing else needs no scale."""
+    edges = [0, *(values[name] for name in column.heights)]
+    unknown = np.array([name in hidden for name in column.names], dtype=int)
+    for low, high in np.flatnonzero(np.diff(unknown, prepend=0, append=0)).reshape(-1, 2):
+        axes.axhspan(edges[low], edges[high], color="0.92", linewidth=0, zorder=1.5)
+        where = axes.get_yaxis_transform()
+        axes.text(
+            0.5,
+            (edges[low] + edges[high]) / 2,
+            "undetermined",
+            transform=where,
+            ha="center",
+            va="center",
+            color=GREY,
+        )
+    if len(unknown) and unknown.all():
+        axes.set_xticks([])

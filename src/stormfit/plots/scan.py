@@ -1,0 +1,217 @@
+"""The ranking of hypotheses, their rival fields, and profile likelihoods."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from stormfit.arrays import Array
+from stormfit.plots.heights import (
+    ceiling_over,
+    frame_column,
+    height_panels,
+    mark_undetermined,
+    measured,
+    with_derived,
+)
+from stormfit.plots.style import (
+    BLUE,
+    COLOURS,
+    FAINT,
+    GREY,
+    ORANGE,
+    VERMILION,
+    WIDTH_IN,
+    legend,
+    nearest_turn,
+    note,
+    panel,
+    plain,
+    power_of_ten,
+    say,
+    sheet,
+)
+from stormfit.results.result import Result
+from stormfit.results.scan import Profile, Scan
+from stormfit.results.tables import heading
+
+# A hypothesis competes if either criterion puts it this near the best.
+_COMPETITIVE = 10.0
+_MOST_HYPOTHESES, _MOST_MINIMA = 4, 5
+_DASHES = "-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))
+# The rises in χ² that hold 68.3%, 95.4% and 99.7%, for one parameter and for two.
+_LEVELS = {1: (1.0, 4.0, 9.0), 2: (2.30, 6.18, 11.83)}
+_HIGHEST_RISE = 25.0
+
+
+def _subject(scan: Scan) -> str:
+    events = scan.preferred.events
+    return f"{len(events)} events" if len(events) > 1 else events[0].event.name
+
+
+def plot_ranking(scan: Scan) -> Figure:
+    results = scan.hypotheses
+    rows, height = np.arange(len(results)), 0.34 * max(len(results), 3)
+    figure = sheet(height + 1.55, f"{_subject(scan)}: BIC prefers {scan.preferred.name}")
+    for i, (criterion, word) in enumerate((("chi2", "χ²"), ("aic", "AIC"), ("bic", "BIC"))):
+        scores = np.array([getattr(result, criterion) for result in results])
+        behind = scores - scores.min()
+        axes = panel(figure, 1.65 + 1.97 * i, 0.7, 1.85, height)
+        decades = math.log10(max(behind.max(), 10))
+        axes.set_xscale("symlog", linthresh=1, linscale=0.5)
+        axes.barh(rows, behind, 0.6, color=BLUE)
+        for row, gap in zip(rows, behind, strict=True):
+            words = (
+                "best"
+                if gap == 0
+                else f"{gap:.1f}"
+                if gap < 100
+                else f"{gap:.0f}"
+                if gap < 1e6
+                else f"{gap:.1e}"
+            )
+            style = {"color": VERMILION, "weight": "bold"} if gap == 0 else {}
+            axes.annotate(
+                words, (gap, row), (3, 0), textcoords="offset points", va="center", fontsize=9, **style
+            )
+        stride = math.ceil(decades / 2.5)
+        powers = range(stride, math.floor(decades) + stride + 1, stride)
+        axes.set_xticks([0, *(10.0**p for p in powers)], ["0", *(power_of_ten(p) for p in powers)])
+        axes.minorticks_off()
+        axes.set(
+            xlim=(0, 10 ** (1.55 * decades + 0.3)),
+            ylim=(len(results) - 0.4, -0.6),
+            xlabel=f"Δ{word}",
+            gid=criterion,
+        )
+        axes.set_title(f"least {word}: {scores.min():.1f}")
+        axes.set_yticks(rows, [plain(result.name, 1.45, 9.5) if i == 0 else "" for result in results])
+    note(figure, "The scales are logarithmic above 1.")
+    return figure
+
+
+def competitors(scan: Scan) -> list[Result]:
+    """By BIC: the preferred hypothesis, the runner-up, and any other that is near the best."""
+    ranked = sorted(scan.hypotheses, key=lambda result: result.bic)
+    aic = min(result.aic for result in ranked)
+    near = [r for r in ranked[2:] if min(r.bic - ranked[0].bic, r.aic - aic) < _COMPETITIVE]
+    return [*ranked[:2], *near]
+
+
+def _draw_minima(panels: list[Axes], result: Result, minima: dict[str, Array], reach: float) -> None:
+    for axes, column in zip(panels, measured(result), strict=True):
+        frame_column(axes, column, reach)
+        if not column.names:
+            say(axes, "no field")
+            continue
+        mark_undetermined(axes, column, result.values, result.undetermined)
+        for i, minimum in enumerate(result.minima[:_MOST_MINIMA]):
+            values = {name: row[i] for name, row in minima.items()}
+            axes.plot(
+                *column.curve(values, axes.get_ylim()[1], result.undetermined),
+                color=COLOURS[i],
+                linestyle=_DASHES[i],
+                lw=1.3 if i else 2.4,
+                label=f"{minimum.chi2:.1f}",
+            )
+    left_out = len(result.minima) - _MOST_MINIMA
+    if handles := [line for line in panels[-1].lines if not str(line.get_label()).startswith("_")]:
+        handles += [Line2D([], [], linestyle="", label=f"{left_out} more")] * (left_out > 0)
+        panels[-1].legend(
+            handles=handles,
+            title="χ² of minimum",
+            loc="upper left",
+            bbox_to_anchor=(1, 1),
+            frameon=False,
+            fontsize=9.5,
+        )
+
+
+def plot_rivals(scan: Scan) -> Figure:
+    """A row for each competing hypothesis, with its best fit and its other minima, all on the same scales."""
+    results = competitors(scan)
+    shown = [
+        (r, with_derived(r, [m.values for m in r.minima[:_MOST_MINIMA]])) for r in results[:_MOST_HYPOTHESES]
+    ]
+    heights, fields = [], [0.0]
+    for result, minima in shown:
+        for column in measured(result):
+            heights += [minima[name].max() for name in column.heights]
+            known = (name for name in column.names if name not in result.undetermined and not column.is_angle)
+            fields += [np.abs(minima[name]).max() for name in known]
+    figure = sheet(0.6 + 3.3 * len(shown), f"{_subject(scan)}: rival fields")
+    for i, (result, minima) in enumerate(shown):
+        top = 0.75 + 3.3 * i
+        panels = height_panels(
+            figure, len(measured(result)), top, 2.25, ceiling_over(heights), WIDTH_IN - 1.95
+        )
+        _draw_minima(panels, result, minima, max(fields))
+        verdict = f"ΔBIC = {result.bic - scan.preferred.bic:.1f}" if i else "preferred"
+        panels[0].set_title(f"{plain(result.name, 4)}: {verdict}", loc="left", weight="bold")
+    if len(results) > len(shown):
+        note(figure, f"The best {len(shown)} of {len(results)} competing hypotheses.")
+    return figure
+
+
+def _draw_curve(axes: Axes, profile: Profile) -> list[Line2D]:
+    rise = profile.delta_chi2
+    least, most = np.nanmin(rise), np.nanmax(rise)
+    top = max(min(most, max(least, 0) + _HIGHEST_RISE), 4.5)
+    axes.set(ylabel="Δχ²", ylim=(min(least, 0) - 0.04 * top, 1.06 * top))
+    for sigmas, level in enumerate(_LEVELS[1], 1):
+        if 0.03 * top < level < top:
+            axes.axhline(level, color=GREY, linestyle=":", linewidth=0.8)
+            axes.text(
+                1.01, level, f"{sigmas}σ", transform=axes.get_yaxis_transform(), va="center", color=GREY
+            )
+    grid, beyond = profile.grids[0], rise > 1.06 * top
+    drawn = axes.plot(grid, rise, "o-", color=BLUE, markersize=4, label="all else fitted again")
+    if beyond.any():
+        drawn += axes.plot(
+            grid[beyond], np.full(beyond.sum(), 1.03 * top), "^", color=BLUE, mfc="w", label="higher"
+        )
+    return drawn
+
+
+def _draw_surface(axes: Axes, bar: Axes, profile: Profile) -> list[Line2D | Patch]:
+    (x, y), rise = profile.grids, np.ma.masked_invalid(profile.delta_chi2.T)
+    top = max(_HIGHEST_RISE, 2 * rise.min())
+    mesh = axes.pcolormesh(x, y, rise, cmap="Blues_r", vmin=0, vmax=top, shading="nearest")
+    axes.figure.colorbar(mesh, bar, label="Δχ²", extend="max")
+    axes.set(ylabel=heading(profile.names[1]), facecolor=FAINT)
+    handles: list[Line2D | Patch] = []
+    # The root is linear about a minimum, so its contours are true between the points of a coarse grid.
+    root = np.ma.sqrt(np.ma.maximum(rise, 0))
+    for sigmas, (level, dashes) in enumerate(zip(_LEVELS[2], ("-", "--", ":"), strict=True), 1):
+        if min(rise.shape) > 1 and rise.min() < level < rise.max():
+            axes.contour(x, y, root, [math.sqrt(level)], colors=ORANGE, linestyles=dashes)
+            handles.append(Line2D([], [], color=ORANGE, linestyle=dashes, label=f"{sigmas}σ"))
+    return handles + [Patch(color=FAINT, label="layers out of order")] * bool(np.ma.is_masked(rise))
+
+
+def plot_profile(scan: Scan, profile: Profile) -> Figure:
+    flat = len(profile.names) == 1
+    figure = sheet(4.4 if flat else 5.4, f"{_subject(scan)}, {profile.hypothesis}: profile likelihood", 6.4)
+    axes = panel(figure, 0.85, 0.68, 5.1 if flat else 4.5, 3.1 if flat else 4.1, 6)
+    axes.set_xlabel(heading(profile.names[0]))
+    handles = [
+        *(
+            _draw_curve(axes, profile)
+            if flat
+            else _draw_surface(axes, panel(figure, 5.5, 0.68, 0.15, 4.1), profile)
+        )
+    ]
+    result = next(
+        r for r in scan.hypotheses if r.name == profile.hypothesis and set(profile.names) <= set(r.free)
+    )
+    if not set(profile.names) & set(result.undetermined):
+        best = [
+            nearest_turn(name, result.values[name], grid.mean())
+            for name, grid in zip(profile.names, profile.grids, strict=True)
+        ]
+        handles += axes.plot(*[*best, 0][:2], "*", color=VERMILION, mec="w", mew=0.6, ms=13, label="best fit")
+    legend(figure, handles)
+    return figure
