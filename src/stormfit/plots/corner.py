@@ -6,6 +6,7 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from functools import cache
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -13,18 +14,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
 
 from stormfit.arrays import Array
-from stormfit.plots.posterior import INNER, OUTER, posterior_title, stacked_label
-from stormfit.plots.style import BLUE, VERMILION, nearest_turn, note, panel, sheet
+from stormfit.plots.labels import posterior_title, stacked_label
+from stormfit.plots.style import BLUE, INNER, OUTER, VERMILION, inner_ticks, nearest_turn, note, panel, sheet
 from stormfit.results.posterior import Posterior
 
 # More parameters than the first number go on several sheets, each with up to the second.
 _ONE_SHEET, _PER_SHEET = 15, 12
-_MOST_SAMPLES = 40_000
+_MOST_SAMPLES = 30_000
 _BINS = 28
-_LEFT_IN, _TOP_IN, _BOTTOM_IN = 1.25, 0.65, 1.45
+_LEFT_IN, _TOP_IN, _BOTTOM_IN = 1.25, 0.5, 1.4
 
 
 @cache
@@ -61,25 +61,21 @@ def corner_groups(posterior: Posterior) -> list[list[str]]:
     return groups
 
 
-def _span(samples: Array, best: float) -> tuple[float, float]:
-    """A few stray samples must not shrink the rest to a dot."""
+def _span(samples: Array, best: float, limits: tuple[float, float] | None) -> tuple[float, float]:
+    """A few stray samples must not shrink the rest to a dot, nor smoothing carry any beyond a limit."""
     low, high = np.quantile(samples, [0.001, 0.999])
     low, high = min(low, best), max(high, best)
     margin = 0.06 * (high - low) or 0.01 * abs(best) or 1.0
-    return low - margin, high + margin
-
-
-def _ticks(span: tuple[float, float]) -> list[float]:
-    """Away from the edges, where they would meet those of the next panel."""
-    margin = 0.08 * (span[1] - span[0])
-    ticks = MaxNLocator(3, steps=[1, 2, 2.5, 4, 5, 10]).tick_values(span[0] + margin, span[1] - margin)
-    return [tick for tick in ticks if span[0] + margin <= tick <= span[1] - margin]
+    least, most = limits if limits and limits[0] <= low < high <= limits[1] else (-math.inf, math.inf)
+    return max(low - margin, least), min(high + margin, most)
 
 
 def _marginal(axes: Axes, samples: Array, span: tuple[float, float], best: float) -> None:
     counts, edges = np.histogram(samples, _BINS, span)
     axes.stairs(counts, edges, fill=True, facecolor=OUTER, edgecolor=BLUE, linewidth=1)
-    axes.plot([best, best], [0, 1.1 * counts.max()], color=VERMILION, lw=1.2, gid="best")
+    axes.plot(
+        [best, best], [0, 1.1 * counts.max()], color=VERMILION, lw=1.2, zorder=3, clip_on=False, gid="best"
+    )
     axes.set_ylim(0, 1.1 * counts.max())
 
 
@@ -94,12 +90,13 @@ def _pair(axes: Axes, samples: Sequence[Array], spans: Sequence[Any], best: Sequ
         color=BLUE,
         quiet=True,
         plot_datapoints=False,
+        plot_density=False,
         no_fill_contours=True,
-        fill_contours=True,
-        contourf_kwargs={"colors": ["none", OUTER, INNER]},
         contour_kwargs={"linewidths": 0.6},
     )
-    axes.plot(*best, "P", color=VERMILION, mec="w", mew=0.5, ms=6.5, gid="best")
+    # The lines are closed, and filling them costs half as much as a second set of contours.
+    axes.collections[-1].set_facecolor([OUTER, INNER])
+    axes.plot(*best, "P", color=VERMILION, mec="w", mew=0.5, ms=6.5, zorder=3, clip_on=False, gid="best")
 
 
 def plot_corner(posterior: Posterior, names: Sequence[str]) -> Figure:
@@ -112,22 +109,22 @@ def plot_corner(posterior: Posterior, names: Sequence[str]) -> Figure:
         nearest_turn(name, posterior.result.values[name], float(np.median(column)))
         for name, column in zip(names, samples, strict=True)
     ]
-    spans = [_span(*pair) for pair in zip(samples, best, strict=True)]
+    spans = list(map(_span, samples, best, map(posterior.result.limits.get, names)))
 
     n = len(names)
     step = float(np.clip(6.2 / n, 0.82, 3.0))
     figure = sheet(_TOP_IN + n * step + _BOTTOM_IN, "", max(_LEFT_IN + n * step + 0.2, 7.0))
     posterior_title(figure, posterior, "posterior")
-    for row, column in itertools.combinations_with_replacement(range(n), 2):
-        row, column = column, row
+    for column, row in itertools.combinations_with_replacement(range(n), 2):
         axes = panel(figure, _LEFT_IN + column * step, _TOP_IN + row * step, step - 0.04, step - 0.04)
         if row == column:
             _marginal(axes, samples[row], spans[row], best[row])
         else:
-            _pair(axes, *([per_name[column], per_name[row]] for per_name in (samples, spans, best)))
+            both = itemgetter(column, row)
+            _pair(axes, both(samples), both(spans), both(best))
         axes.set(xlim=spans[column], gid=f"{names[column]} {names[row]}")
-        axes.set_xticks(_ticks(spans[column]) if row == n - 1 else [])
-        axes.set_yticks(_ticks(spans[row]) if column == 0 < row else [])
+        axes.set_xticks(inner_ticks(*spans[column], 3) if row == n - 1 else [])
+        axes.set_yticks(inner_ticks(*spans[row], 3) if column == 0 < row else [])
         if row == n - 1:
             axes.tick_params("x", labelrotation=90 if step < 1.5 else 0)
             axes.set_xlabel(stacked_label(names[column]), fontsize=10)

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -15,6 +16,7 @@ from stormfit.arrays import Array
 from stormfit.inference.catalogue import VECTOR_KEYS
 from stormfit.plots.heights import (
     Column,
+    about_zero,
     ceiling_over,
     columns,
     frame_column,
@@ -23,13 +25,14 @@ from stormfit.plots.heights import (
     seen_by,
     wrapped,
 )
+from stormfit.plots.labels import subject
 from stormfit.plots.style import BLUE, FAINT, GREEN, GREY, VERMILION, legend, note, say, segments, sheet
 from stormfit.results.result import Result, shower_of
 from stormfit.results.tables import CHARGE_ASSUMPTION
 from stormfit.shower.shower import Shower
 
 CHARGE_LABEL = "charge per area\n(nC/m²)"
-_UNKNOWN = {
+_UNKNOWN: dict[str, Any] = {
     "marker": "o",
     "color": "k",
     "markerfacecolor": "w",
@@ -37,11 +40,7 @@ _UNKNOWN = {
     "markersize": 5,
     "zorder": 4,
 }
-_BAND = {"facecolor": BLUE, "alpha": 0.22, "linewidth": 0}
-
-
-def subject(result: Result) -> str:
-    return f"{f'{len(result.events)} events' if result.joint else result.events[0].event.name}, {result.name}"
+_BAND: dict[str, Any] = {"facecolor": BLUE, "alpha": 0.22, "linewidth": 0}
 
 
 def _estimates(result: Result, names: Sequence[str]) -> tuple[Array, Array]:
@@ -158,7 +157,8 @@ def charge_column(result: Result) -> Column:
 
 def frame_charges(axes: Axes, charges: Array, heights_km: Array, reach: float) -> None:
     """Each boundary as a line, with a word on it where its charge is NaN."""
-    axes.set(xlabel=CHARGE_LABEL, xlim=(-1.1 * reach or -1, 1.1 * reach or 1), gid="charge_nc_m2")
+    axes.set(xlabel=CHARGE_LABEL, gid="charge_nc_m2")
+    about_zero(axes, 1.1 * reach or 1.0)
     axes.axvline(0, color=FAINT, linewidth=0.6, zorder=0)
     where = axes.get_yaxis_transform()
     axes.hlines(heights_km, 0, 1, transform=where, color=GREY, linestyle=":", linewidth=0.7, zorder=1)

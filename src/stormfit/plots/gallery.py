@@ -9,14 +9,16 @@ from matplotlib.figure import Figure
 from stormfit.errors import InputError
 from stormfit.event import Event
 from stormfit.files.atomic import replacing
+from stormfit.plots.bands import plot_bands
 from stormfit.plots.corner import corner_groups, plot_corner
 from stormfit.plots.event import plot_event
 from stormfit.plots.field import plot_charge, plot_field, plot_vector
 from stormfit.plots.footprint import plot_footprint
-from stormfit.plots.posterior import footprint_draws, plot_bands, plot_predictive, plot_traces
+from stormfit.plots.predictive import footprint_draws, plot_predictive
 from stormfit.plots.scan import plot_profile, plot_ranking, plot_rivals
 from stormfit.plots.stokes import plot_stokes
 from stormfit.plots.style import png, styled
+from stormfit.plots.traces import plot_traces
 from stormfit.results.posterior import Posterior
 from stormfit.results.predictive import draw_footprints
 from stormfit.results.result import Result
@@ -76,11 +78,11 @@ def _drawings(thing: Event | Result | Scan | Posterior) -> _Drawings:
 
 
 def plot(thing: Event | Result | Scan | Posterior, kind: str | None = None) -> Figure:
-    """One plot, as a matplotlib figure. ``kind`` is the name of its file without ".png"; by default the first.
+    """One plot, as a matplotlib figure. ``kind`` is its file's name without ".png"; by default the first.
 
-    A fit has "stokes", "footprint" and "field". A joint fit has "field" and "charge", and those three for each
-    event, as in "event2-stokes". A scan has "ranking", "rivals" and "profile-1" onwards. A posterior has
-    "corner", "bands", "predictive" and "traces". An event has "event".
+    A fit has "stokes", "footprint" and "field". A joint fit has "field" and "charge", and those three for
+    each event, as in "event2-stokes". A scan has "ranking", "rivals" and "profile-1" onwards. A posterior
+    has "corner", "bands", "predictive" and "traces". An event has "event".
     """
     drawings = _drawings(thing)
     kind = next(iter(drawings)) if kind is None else kind

@@ -11,7 +11,7 @@ from stormfit.arrays import Array
 from stormfit.inference.catalogue import VECTOR_KEYS
 from stormfit.inference.derived import derived
 from stormfit.inference.layout import lay_out, owner_of
-from stormfit.plots.style import FAINT, GREY, WIDTH_IN, panel
+from stormfit.plots.style import FAINT, GREY, WIDTH_IN, inner_ticks, panel
 from stormfit.results.result import Result
 
 _LABELS = {
@@ -126,6 +126,14 @@ def height_panels(
     return panels
 
 
+def about_zero(axes: Axes, reach: float) -> None:
+    width_in = axes.bbox.width / axes.figure.dpi
+    ticks = inner_ticks(-reach, reach, 4 if width_in > 1.9 else 2, 0.14 / width_in)
+    if len(ticks) < 3:
+        ticks = inner_ticks(-reach, reach, 4, 0.14 / width_in)
+    axes.set(xlim=(-reach, reach), xticks=ticks)
+
+
 def frame_column(axes: Axes, column: Column, reach: float) -> None:
     """``reach`` is the largest size to be shown. An angle gets the whole circle."""
     reach = 1.08 * reach or 1.0
@@ -134,8 +142,10 @@ def frame_column(axes: Axes, column: Column, reach: float) -> None:
     if column.is_angle:
         ticks = (-180, -90, 0, 90, 180) if axes.bbox.width > 1.9 * axes.figure.dpi else (-120, 0, 120)
         axes.set(xlim=(-200, 200), xticks=ticks)
+    elif column.key == "field_kvm":
+        axes.set_xlim(-0.04 * reach, reach)
     else:
-        axes.set_xlim(-0.04 * reach if column.key == "field_kvm" else -reach, reach)
+        about_zero(axes, reach)
     axes.axvline(0, color=FAINT, linewidth=0.6, zorder=0)
 
 

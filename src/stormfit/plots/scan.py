@@ -17,6 +17,7 @@ from stormfit.plots.heights import (
     measured,
     with_derived,
 )
+from stormfit.plots.labels import events_of
 from stormfit.plots.style import (
     BLUE,
     COLOURS,
@@ -47,15 +48,10 @@ _LEVELS = {1: (1.0, 4.0, 9.0), 2: (2.30, 6.18, 11.83)}
 _HIGHEST_RISE = 25.0
 
 
-def _subject(scan: Scan) -> str:
-    events = scan.preferred.events
-    return f"{len(events)} events" if len(events) > 1 else events[0].event.name
-
-
 def plot_ranking(scan: Scan) -> Figure:
     results = scan.hypotheses
     rows, height = np.arange(len(results)), 0.34 * max(len(results), 3)
-    figure = sheet(height + 1.55, f"{_subject(scan)}: BIC prefers {scan.preferred.name}")
+    figure = sheet(height + 1.55, f"{events_of(scan.preferred)}: BIC prefers {scan.preferred.name}")
     for i, (criterion, word) in enumerate((("chi2", "χ²"), ("aic", "AIC"), ("bic", "BIC"))):
         scores = np.array([getattr(result, criterion) for result in results])
         behind = scores - scores.min()
@@ -142,7 +138,7 @@ def plot_rivals(scan: Scan) -> Figure:
             heights += [minima[name].max() for name in column.heights]
             known = (name for name in column.names if name not in result.undetermined and not column.is_angle)
             fields += [np.abs(minima[name]).max() for name in known]
-    figure = sheet(0.6 + 3.3 * len(shown), f"{_subject(scan)}: rival fields")
+    figure = sheet(0.6 + 3.3 * len(shown), f"{events_of(scan.preferred)}: rival fields")
     for i, (result, minima) in enumerate(shown):
         top = 0.75 + 3.3 * i
         panels = height_panels(
@@ -194,7 +190,9 @@ def _draw_surface(axes: Axes, bar: Axes, profile: Profile) -> list[Line2D | Patc
 
 def plot_profile(scan: Scan, profile: Profile) -> Figure:
     flat = len(profile.names) == 1
-    figure = sheet(4.4 if flat else 5.4, f"{_subject(scan)}, {profile.hypothesis}: profile likelihood", 6.4)
+    figure = sheet(
+        4.4 if flat else 5.4, f"{events_of(scan.preferred)}, {profile.hypothesis}: profile likelihood", 6.4
+    )
     axes = panel(figure, 0.85, 0.68, 5.1 if flat else 4.5, 3.1 if flat else 4.1, 6)
     axes.set_xlabel(heading(profile.names[0]))
     handles = [

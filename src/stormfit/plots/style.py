@@ -23,6 +23,8 @@ from stormfit.results.tables import printable
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
 COLOURS = BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY
 GREY, FAINT = "0.45", "0.75"
+INNER, OUTER = "#6FB0D9", "#CBE2F1"  # 68% and 95%
+QUANTILES = 0.025, 0.16, 0.5, 0.84, 0.975
 WIDTH_IN = 7.6
 # Beyond this many antennas, error bars and large markers only hide each other.
 MANY = 2000
@@ -80,6 +82,13 @@ def panel(figure: Figure, left: float, top: float, width: float, height: float, 
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10]))
     return axes
+
+
+def inner_ticks(low: float, high: float, count: int, margin: float = 0.08) -> list[float]:
+    """Away from the ends, where their labels would meet those of the next panel."""
+    low, high = low + margin * (high - low), high - margin * (high - low)
+    ticks = MaxNLocator(count, steps=[1, 2, 2.5, 4, 5, 10]).tick_values(low, high)
+    return [float(tick) for tick in ticks if low <= tick <= high]
 
 
 def note(figure: Figure, text: str, **style: Any) -> None:

@@ -9,8 +9,8 @@ _CAPTIONS = {
     "antenna. Beneath each are the residuals, data minus model, with ±1σ shaded.",
     "footprint": "The data, the model and the residuals (data minus model) at the antennas, in the shower "
     "plane. The cross marks the fitted core.",
-    "field": "The fitted field against height, with the 1σ errors of the fit, which describe the best minimum "
-    "alone.",
+    "field": "The fitted field against height, with the 1σ errors of the fit, which describe the best "
+    "minimum alone.",
     "vector": "The components of the fitted field against height, with the 1σ errors of the fit.",
     "charge": f"The charge per area, from the jumps in the vertical field. {CHARGE_ASSUMPTION}",
     "ranking": "How far each hypothesis lies behind the best by χ², AIC and BIC. Shorter is better.",

@@ -1,4 +1,4 @@
-"""One page for a fit, a scan, a posterior or a batch. It holds its pictures, and needs no network or script."""
+"""One page for a fit, a scan, a posterior or a batch. It needs no other file, network or script."""
 
 import base64
 import math

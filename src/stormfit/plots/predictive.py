@@ -1,0 +1,91 @@
+"""What a posterior predicts at each antenna, beside the data."""
+
+from dataclasses import replace
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from stormfit.arrays import Array
+from stormfit.inference.likelihood import ROBUST_DOF, Likelihood
+from stormfit.plots.labels import posterior_title
+from stormfit.plots.stokes import (
+    as_shown,
+    draw_data,
+    draw_residuals,
+    intensity_unit,
+    is_weak,
+    not_fitted,
+    stokes_sheet,
+)
+from stormfit.plots.style import (
+    INNER,
+    MANY,
+    OUTER,
+    QUANTILES,
+    legend,
+    segments,
+)
+from stormfit.results.posterior import Posterior
+from stormfit.results.result import EventFit
+
+
+def footprint_draws(posterior: Posterior) -> int:
+    """Fewer for many antennas, so that the footprints fit in memory."""
+    return int(np.clip(1_000_000 // sum(len(fit.event) for fit in posterior.result.events), 20, 200))
+
+
+def _some_antennas(fit: EventFit, footprints: Array) -> tuple[EventFit, Array]:
+    """As many as can be told apart."""
+    event = fit.event
+    if len(event) <= MANY:
+        return fit, footprints
+    used = np.flatnonzero(~event.masked)
+    among = np.random.default_rng(0).permutation(len(used))[:MANY]
+    kept = {key: getattr(event, key)[..., used[among]] for key in ("x_m", "y_m", "stokes", "sigma", "masked")}
+    fewer = replace(fit, event=replace(event, stations=(), **kept), model=fit.model[:, used[among]])
+    return fewer, footprints[..., among]
+
+
+def plot_predictive(posterior: Posterior, number: int, footprints: Array) -> Figure:
+    """``footprints`` are this event's, from ``draw_footprints``."""
+    from scipy.special import ndtri, stdtrit
+
+    whole, settings = posterior.result.events[number], posterior.result.run.fit
+    fit, footprints = _some_antennas(whole, footprints)
+    event, used, unit = fit.event, ~fit.event.masked, intensity_unit(fit.event)[0]
+    models = as_shown(footprints, footprints[:, 0], unit)[:, : len(event.stokes)]
+    # Noise at evenly spaced quantiles, so that the bars do not jitter from one antenna to the next.
+    shares = (np.arange(len(models)) + 0.5) / len(models)
+    noise = stdtrit(ROBUST_DOF, shares) if settings.loss == "robust" else ndtri(shares)
+    errors = as_shown(event.sigma, event.stokes[0], unit)[:, used]
+    predicted = np.quantile(models + noise[:, None, None] * errors, QUANTILES, axis=0, method="hazen")
+    likelihood = Likelihood.of(event, posterior.likelihood, robust=False).at(used)
+    residuals = likelihood.compare(np.ascontiguousarray(np.median(footprints, axis=0)[None]), 1.0)[0][0]
+
+    figure, blocks = stokes_sheet(fit, "")
+    posterior_title(figure, posterior, "posterior predictive", f"{event.name}, {posterior.result.name}")
+    distance = fit.distance_m[used]
+    handles: dict[object, Line2D] = {}
+    for row, (above, below) in enumerate(blocks):
+        handles |= {line.get_label(): line for line in draw_data(above, fit, row, "k", with_errors=False)}
+        clear = ~is_weak(event)[used] | (row == 0)
+        for i, colour, name in ((0, OUTER, "95%"), (1, INNER, "68%")):
+            low, high = predicted[i, row, clear], predicted[-1 - i, row, clear]
+            segments(
+                above, distance[clear], low, distance[clear], high, color=colour, lw=2, zorder=1, gid=name
+            )
+        if row == 0:
+            above.set_ylim(top=np.clip(1.03 * predicted[-1, 0].max(), top := above.get_ylim()[1], 1.5 * top))
+        if row < len(residuals):
+            draw_residuals(below, fit, residuals[row], "k")
+        else:
+            not_fitted(below)
+    bars = Patch(color=INNER, label="68% predicted"), Patch(color=OUTER, label="95% predicted")
+    legend(figure, [*handles.values(), *bars])
+    if fit is not whole:
+        posterior_title(
+            figure, posterior, f"predictive, {len(event):,} of {len(whole.event):,} antennas", event.name
+        )
+    return figure
