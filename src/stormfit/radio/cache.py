@@ -9,38 +9,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stormfit.arrays import Array
+from stormfit.lanes import WIDTH
+from stormfit.parallel import each
+from stormfit.radio.chain import Chain
 from stormfit.radio.fold import build_folder
 from stormfit.radio.plan import Plan
 from stormfit.radio.spectrum import WAVENUMBER_PER_MHZ
 from stormfit.shower import family as col
 
-_TRIALS = 600
+_TRIALS = 900
 _TRIAL_LAYERS = 4
 # A peak within this distance of the axis is too narrow to set the scale of a measured footprint.
 _INNER_M = 20.0
 # Radii are weighted for equal relative accuracy, down to this fraction of the peak amplitude.
 _FAINT = 0.07
 _CHUNK_BYTES = 30e6
-
-
-@dataclass(frozen=True, eq=False)
-class Chain:
-    """sources @ first @ middle, summed over the clouds with their weights, @ last."""
-
-    first: Array
-    middle: Array
-    last: Array
-
-    def astype(self, dtype: type) -> "Chain":
-        return Chain(*(np.ascontiguousarray(m, dtype) for m in (self.first, self.middle, self.last)))
-
-    def __call__(self, sources: Array, weights: Array) -> Array:
-        """[shower and component, mode, (real, imaginary), radius], flat but for the first axis."""
-        reduced = sources @ self.first
-        if weights.shape[1] > 1:
-            by_cloud = (reduced @ self.middle).reshape(len(weights), -1, weights.shape[1], len(self.last))
-            reduced = (weights[:, None, None] @ by_cloud).reshape(len(sources), -1)
-        return reduced @ self.last
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +37,13 @@ class RayCache:
     transverse: Chain
     charge: Chain
     modes: Array  # [radius, frequency, mode]
+    counts: Array  # how many modes each block of radii has
+
+
+def output_order(counts: Array) -> Array:
+    """The radius, the mode and the part (1 is imaginary) of each output of a chain."""
+    blocks = [np.indices((count, 2, WIDTH)).reshape(3, -1) for count in counts]
+    return np.hstack([[WIDTH * i + lane, mode, part] for i, (mode, part, lane) in enumerate(blocks)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +60,12 @@ class _Trials:
         parts = [flat[:, i] @ self.sources[kind][group].T for i, group in enumerate(self.groups)]
         return np.concatenate(parts, axis=1).reshape(*matrix.shape[:-2], -1)
 
+    def spectra(self, transfer: Array) -> Array:
+        """transfer[frequency, kind, cloud, source] to [frequency, kind, trial]."""
+        parts = np.array([transfer.real, transfer.imag])
+        real, imag = np.stack([self.through(parts[:, :, kind], kind) for kind in range(2)], axis=2)
+        return real + 1j * imag
+
 
 def _draw_trials(plan: Plan) -> _Trials:
     rng = np.random.default_rng(0)
@@ -78,7 +74,8 @@ def _draw_trials(plan: Plan) -> _Trials:
     # Stretched and clipped, so that the ends of each range are tried too.
     scalars = low + (high - low) * np.clip(rng.uniform(-0.05, 1.05, (count, col.N_SCALARS)), 0, 1)
     shape = count, _TRIAL_LAYERS
-    heights = np.sort(18_000 * rng.random(shape) ** 1.5, axis=1)
+    # Low layers, crowded together, radiate at the largest angles and are the hardest to compress.
+    heights = np.sort(18_000 * rng.uniform(0.1, 1, (count, 1)) * rng.random(shape), axis=1)
     strength = plan.max_field_kvm * rng.random(shape) ** 0.5 * np.minimum(2 * rng.random((count, 1)), 1) ** 2
     field = strength * np.exp(2j * np.pi * rng.random(shape))
     points = np.stack([heights if plan.family.nodes else heights[:, ::-1], field.real, field.imag], axis=-1)
@@ -105,10 +102,19 @@ def _basis(samples: Array, error: float) -> Array:
     """Orthonormal columns that span samples[:, trial] to this rms error."""
     samples = samples.astype(float)
     allowed = error**2 * samples.shape[1]
-    if len(samples) <= samples.shape[1]:
-        return _leading(samples @ samples.T, allowed)
-    basis = samples @ _leading(samples.T @ samples, allowed)
-    return basis / np.maximum(np.linalg.norm(basis, axis=0), 1e-300)
+    # A pivoted Cholesky factor of the trials' overlaps is much smaller to diagonalise than they are.
+    overlaps = samples.T @ samples
+    factor, left = np.zeros_like(overlaps), overlaps.diagonal().copy()
+    rank = 0
+    while rank < len(left) and left.sum() > allowed / 20:
+        pivot = left.argmax()
+        factor[rank] = (overlaps[pivot] - factor[:rank, pivot] @ factor[:rank]) / np.sqrt(left[pivot])
+        left -= factor[rank] ** 2
+        rank += 1
+    if rank == 0:  # these currents vanish in every trial
+        return np.eye(len(samples), 1)
+    factor = factor[:rank]
+    return np.linalg.qr(samples @ (factor.T @ _leading(factor @ factor.T, allowed - left.sum())))[0]
 
 
 def _reduce_frequencies(plan: Plan, trials: _Trials) -> tuple[list[Array], list[Array], Array]:
@@ -125,62 +131,65 @@ def _reduce_frequencies(plan: Plan, trials: _Trials) -> tuple[list[Array], list[
 
     n_k, n_clouds = len(plan.frequencies_mhz), len(plan.clouds)
     chunk = max(1, int(_CHUNK_BYTES / (16 * n_k * len(plan.grid) * max(n_clouds * len(to_coefficients), 25))))
+
+    def reduce(at_radius: tuple[Array, Array]) -> tuple[Array, Array]:
+        spectra, transfer = (array.reshape(n_k, -1) for array in at_radius)
+        basis = _leading(spectra @ spectra.conj().T, (plan.accuracy / 3) ** 2 * len(trials.weights))
+        reduced = basis.conj().T.astype(np.complex64) @ transfer
+        return basis, reduced.reshape(basis.shape[1], 2, n_clouds, -1)
+
     modes, maps, amplitudes = [], [], []
     peak = np.zeros(len(trials.weights))
     for start in range(0, len(plan.radii_m), chunk):
         radii = plan.radii_m[start : start + chunk]
         transfer = np.concatenate([folder.transfer(radii) for folder in folders])
         transfer = transfer.reshape(n_k, len(radii), 2, n_clouds, -1)
-        spectra = [
-            trials.through(transfer[:, :, kind].real.copy(), kind)
-            + 1j * trials.through(transfer[:, :, kind].imag.copy(), kind)
-            for kind in range(2)
-        ]
-        for i, radius in enumerate(radii):
-            both = np.stack([spectra[0][:, i], spectra[1][:, i]], axis=1).astype(complex)
-            amplitude = np.linalg.norm(both, axis=(0, 1)) + 1e-300
+        spectra = each(trials.spectra, transfer.swapaxes(0, 1))
+        scaled = []
+        for radius, both in zip(radii, spectra, strict=True):
+            amplitude = np.linalg.norm(both, axis=(0, 1)).astype(float) + 1e-30
             peak = np.maximum(peak, amplitude) if radius > _INNER_M else amplitude
-            scaled = (both / np.maximum(amplitude, _FAINT * peak)).reshape(n_k, -1)
-            basis = _leading(scaled @ scaled.conj().T, (plan.accuracy / 2) ** 2 * len(peak))
-            reduced = basis.conj().T.astype(np.complex64) @ transfer[:, i].reshape(n_k, -1)
-            modes.append(basis)
-            maps.append(reduced.reshape(-1, *transfer.shape[2:]))
+            scaled.append(both / np.maximum(amplitude, _FAINT * peak))
             amplitudes.append(amplitude)
+        for basis, reduced in each(reduce, zip(scaled, transfer.swapaxes(0, 1), strict=True)):
+            modes.append(basis)
+            maps.append(reduced)
     return modes, maps, np.array(amplitudes)
 
 
-def _chain(maps: Array, kind: int, trials: _Trials, peaks: Array, scale: Array, error: float) -> Chain:
-    """Compress maps[output, cloud, source], which has been divided by ``scale`` for each output."""
+def _compress(maps: Array, kind: int, trials: _Trials, peaks: Array, error: float) -> tuple[Array, ...]:
+    """The three matrices of a chain that does the work of maps[output, cloud, source]."""
     outputs = _basis(trials.through(maps, kind) / peaks, error)
     core = (outputs.T.astype(np.float32) @ maps.reshape(len(maps), -1)).reshape(-1, *maps.shape[1:])
     core = core.transpose(2, 1, 0).reshape(maps.shape[2], -1)  # [source, cloud and output]
-    last = outputs.T * scale
     if maps.shape[1] == 1:
-        return Chain(core, np.empty((0, 0)), last)
+        return core, np.zeros((1, 1)), outputs.T
     shared = _basis((trials.sources[kind] @ core).T / (peaks * np.sqrt(maps.shape[1])), error)
-    return Chain(core @ shared, shared.T, last)
+    return core @ shared, shared.T, outputs.T
 
 
 def build_cache(plan: Plan) -> RayCache:
     trials = _draw_trials(plan)
     bases, maps, amplitudes = _reduce_frequencies(plan, trials)
     peaks = amplitudes[min(np.searchsorted(plan.radii_m, _INNER_M), len(maps) - 1) :].max(axis=0)
-    scale = np.sqrt(np.mean((amplitudes / peaks) ** 2, axis=1)) + _FAINT
+    # The error that can be borne at a radius is set by the trials that are faintest there.
+    scale = np.quantile(amplitudes / peaks, 0.05, axis=1) + _FAINT
 
-    n_modes = max(len(reduced) for reduced in maps)
-    modes = np.zeros((len(maps), len(plan.frequencies_mhz), n_modes), dtype=complex)
-    used = np.zeros((n_modes, 2, len(maps)), dtype=bool)
+    needed = np.array([len(reduced) for reduced in maps])
+    modes = np.zeros((len(maps), len(plan.frequencies_mhz), needed.max()), dtype=complex)
     for i, basis in enumerate(bases):
-        modes[i, :, : basis.shape[1]] = basis
-        used[: basis.shape[1], :, i] = True
-    where = list(zip(*np.nonzero(used), strict=True))
-    chains = []
-    for kind in range(2):
-        rows = [
-            (np.imag if part else np.real)(maps[i][mode, kind]) / float(scale[i]) for mode, part, i in where
-        ]
-        chain = _chain(np.array(rows), kind, trials, peaks, scale[np.nonzero(used)[2]], plan.accuracy)
-        last = np.zeros((len(chain.last), used.size))
-        last[:, used.ravel()] = chain.last
-        chains.append(replace(chain, last=last).astype(np.float64))
-    return RayCache(plan, chains[0], chains[1], modes)
+        modes[i, :, : needed[i]] = basis
+    counts = needed.reshape(-1, WIDTH).max(axis=1)
+    radius, mode, part = output_order(counts)
+    used = mode < needed[radius]
+    where = list(zip(radius[used], mode[used], part[used], strict=True))
+
+    def compress(kind: int) -> Chain:
+        rows = [(np.imag if p else np.real)(maps[i][m, kind]) / float(scale[i]) for i, m, p in where]
+        first, middle, packed = _compress(np.array(rows), kind, trials, peaks, plan.accuracy / 1.2)
+        last = np.zeros((len(packed), len(used)))
+        last[:, used] = packed * scale[radius[used]]
+        return Chain(*(np.ascontiguousarray(matrix, np.float32) for matrix in (first, middle, last)))
+
+    transverse, charge = each(compress, range(2))
+    return RayCache(plan, transverse, charge, modes, counts)

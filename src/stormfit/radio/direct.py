@@ -51,7 +51,9 @@ def _ring_averages(radii_m: Array, rings_m: Array, distances_m: Array) -> tuple[
 
 def direct_spectra(shower: Shower, radii_m: Array, frequencies_mhz: Array, fineness: float = 1.0) -> Array:
     """(E_x, E_y, E_radial)[radius, frequency]."""
-    zeta, d_zeta = _axis_points(shower, fineness)
+    # The rays' phases turn faster at higher frequencies, most of all with distance.
+    speed = max(1.0, frequencies_mhz.max() / 80)
+    zeta, d_zeta = _axis_points(shower, fineness * speed**0.3)
     currents = shower.currents(zeta)
     sources = np.array([currents.transverse.real, currents.transverse.imag, currents.charge]) * d_zeta
     index = 1 + shower.axis.mean_refractivity(zeta)[:, None]
@@ -67,7 +69,7 @@ def direct_spectra(shower: Shower, radii_m: Array, frequencies_mhz: Array, finen
         return lateral[:, None] * pancake.spectrum(k * np.outer(shower.cloud.thickness(r), thickening))
 
     reach = radii_m.max() + _CLOUD_RADIUS_M + 1
-    count = int(fineness * 12 * np.sqrt(reach) * max(1, frequencies_mhz.max() / 80) ** 0.5)
+    count = int(fineness * 12 * np.sqrt(reach) * speed**0.85)
     distances = np.linspace(0.1, np.sqrt(reach), count) ** 2
     average, average_along = _ring_averages(radii_m, rings, distances)
     path = index * np.hypot(zeta[:, None], distances)
@@ -89,7 +91,7 @@ def direct_stokes(
     shower: Shower, x_m: Array, y_m: Array, observation: Observation, fineness: float = 1.0
 ) -> Array:
     """(I, Q, U, V)[antenna] for antennas placed from the core."""
-    order = int(fineness * max(32, observation.width_mhz * (observation.window_ns or 0) / 80))
+    order = int(fineness * max(32, observation.width_mhz * max(observation.window_ns or 0, 10) / 80))
     frequencies, weights = gauss_panels(np.array(observation.band_mhz), order)
     radii, which = np.unique(np.hypot(x_m, y_m).round(3), return_inverse=True)
     x, y = polarised(direct_spectra(shower, radii, frequencies, fineness)[:, which], x_m, y_m)
@@ -99,7 +101,7 @@ def direct_stokes(
     def signal(spectrum: Array, times_us: Array) -> Array:
         return np.exp(2j * np.pi * np.outer(times_us, frequencies)) @ (spectrum * weights)
 
-    times = np.arange(-1, 15, 0.005) / observation.width_mhz
+    times = np.arange(-1, 15, 0.002) / observation.width_mhz
     half = observation.window_ns / 2000
     stokes = []
     for pair in zip(x, y, strict=True):

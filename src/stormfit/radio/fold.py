@@ -8,6 +8,7 @@ import numpy as np
 
 from stormfit.arrays import Array
 from stormfit.compiling import kernel
+from stormfit.parallel import each
 from stormfit.radio.rays import RayGrid
 from stormfit.radio.spectrum import gauss_panels
 from stormfit.shower import pancake
@@ -34,10 +35,16 @@ class Folder:
 
     def transfer(self, radii_m: Array) -> Array:
         """[k, radius, (transverse, charge), cloud and thickening, point]."""
-        weights = np.array([self._weights(radius) for radius in radii_m], dtype=np.float32)
-        folded = weights.reshape(-1, weights.shape[-1]) @ self.rays.view(np.float32)
-        by_shape = folded.view(np.complex64).reshape(len(self.rays), *weights.shape[:-1], -1)
-        return self.amounts[:, None] @ by_shape
+        weights = np.array(each(self._weights, radii_m), dtype=np.float32)
+        shape = len(self.rays), len(radii_m), *self.amounts.shape[1:3], self.rays.shape[2]
+        out = np.empty(shape, dtype=np.complex64)
+
+        def fold(k: int) -> None:
+            folded = weights.reshape(-1, weights.shape[-1]) @ self.rays[k].view(np.float32)
+            out[k] = self.amounts[k] @ folded.view(np.complex64).reshape(*weights.shape[:-1], -1)
+
+        each(fold, range(len(out)))
+        return out
 
     def _weights(self, radius_m: float) -> Array:
         """What each ray adds to the potential and to its radial slope: [2, shape, distance]."""

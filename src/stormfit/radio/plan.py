@@ -9,6 +9,7 @@ import numpy as np
 
 from stormfit.arrays import Array
 from stormfit.constants import RADIATION_LENGTH_GCM2
+from stormfit.lanes import WIDTH
 from stormfit.radio.interpolation import Span, lagrange_weights, spread
 from stormfit.radio.rays import FADE_SLOPE, RayGrid
 from stormfit.radio.spectrum import METRES_PER_NS, WAVENUMBER_PER_MHZ, Observation, gauss_panels
@@ -52,12 +53,16 @@ class Plan:
 
     @cached_property
     def grid(self) -> CurrentGrid:
+        faint = max(self.high[col.XMAX], self.high[col.XMAX_2]) + 900
+        if self.family.nodes:
+            # The sharp ends of the field radiate at every angle, so the grid must follow the rays' phases.
+            return CurrentGrid(self.family, 3.0 / self.fineness, faint, 4.0 / self.fineness, 250.0)
         if self.family.logistic:
             sharpest = 0.8 * RADIATION_LENGTH_GCM2 / self.high[col.SMOOTHING]
         else:
             sharpest = 0.41 * RADIATION_LENGTH_GCM2 * self.low[col.SMOOTHING]
         step = min(max(sharpest, 1.5), 6.0) / self.fineness
-        return CurrentGrid(self.family, step, max(self.high[col.XMAX], self.high[col.XMAX_2]) + 900)
+        return CurrentGrid(self.family, step, faint, 35.0 / self.fineness, 800.0)
 
     @property
     def xmax_range(self) -> tuple[float, float]:
@@ -88,7 +93,7 @@ class Plan:
             # The margin covers the kernel's coarser table of distances.
             moliere = self.cloud.moliere_radius(0.999 * near), self.cloud.moliere_radius(1.001 * far)
         thickness = [(self.low[c], self.high[c]) for c in (col.THICKNESS_AXIS, col.THICKNESS_100)]
-        return tuple(Span.covering(*ends, self.accuracy / 4, 2.0) for ends in (moliere, *thickness))
+        return tuple(Span.covering(*ends, self.accuracy / 8, 2.0) for ends in (moliere, *thickness))
 
     @cached_property
     def clouds(self) -> list[Cloud]:
@@ -103,15 +108,18 @@ class Plan:
 
     @property
     def radius_step(self) -> float:
-        step = 0.55 / self.fineness * min(80 / self.observation.band_mhz[1], 1.5) ** 0.5
-        return step * (0.8 if self.observation.window_ns else 1.0)
+        """The sharp ends of a field at nodes interfere, which ripples the footprint."""
+        step = (0.35 if self.family.nodes else 0.46) / self.fineness
+        return step * min(80 / self.observation.band_mhz[1], 1.5) ** 0.5
 
     @cached_property
     def radii_m(self) -> Array:
         """They reach two steps beyond the last antenna, where the spline's end condition has died away."""
         start = math.sqrt(RADIUS_OFFSET_M)
         needed = (math.sqrt(self.max_radius_m + RADIUS_OFFSET_M) - start) / self.radius_step + 3
-        return (start + self.radius_step * np.arange(4 * math.ceil(needed / 4))) ** 2 - RADIUS_OFFSET_M
+        return (
+            start + self.radius_step * np.arange(WIDTH * math.ceil(needed / WIDTH))
+        ) ** 2 - RADIUS_OFFSET_M
 
     @cached_property
     def panels(self) -> list[Panel]:

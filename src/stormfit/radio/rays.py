@@ -13,10 +13,12 @@ import numpy as np
 
 from stormfit.arrays import Array
 from stormfit.compiling import kernel, step
+from stormfit.parallel import each
 from stormfit.shower.grid import CurrentGrid
 
 # The delay at which rays are faded to half grows by this much for each metre of distance.
 FADE_SLOPE = 0.04
+_PIECES = 8
 _GAUSS_NODES = (0.5 - math.sqrt(0.15), 0.5, 0.5 + math.sqrt(0.15))
 _GAUSS_WEIGHTS = (5 / 18, 8 / 18, 5 / 18)
 
@@ -69,7 +71,8 @@ class RayGrid:
         edge = np.array([math.erfc((x - 0.65) * 7) / 2 for x in beyond])
         out = np.empty((len(wavenumbers), len(self.distances_m), len(grid)), dtype=np.complex64)
         fade = self.fade_m, self.fade_width_m
-        _integrate(zeta, axis.mean_refractivity(zeta), self.distances_m, edge, wavenumbers, *fade, out)
+        shared = zeta, axis.mean_refractivity(zeta), self.distances_m, edge, wavenumbers, *fade, out
+        each(lambda piece: _integrate(piece, *shared), range(_PIECES))
         return out
 
 
@@ -94,6 +97,7 @@ def _parabola(x: float, x0: float, x1: float, x2: float, y0: float, y1: float, y
 
 @kernel
 def _integrate(
+    piece: int,
     zeta: Array,
     refractivity: Array,
     distances: Array,
@@ -109,7 +113,7 @@ def _integrate(
     phasor = np.empty(2 * n_k)
     real, imag = phasor[:n_k], phasor[n_k:]
     total = np.empty((n_points, 2 * n_k))
-    for j in range(len(distances)):
+    for j in range(piece, len(distances), _PIECES):
         d = distances[j]
         half_faded = fade_m + FADE_SLOPE * d
         total.fill(0.0)

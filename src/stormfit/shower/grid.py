@@ -26,17 +26,27 @@ def _describe(axis: Axis, depths: Array) -> Array:
 
 @dataclass(frozen=True)
 class CurrentGrid:
-    """Points from the ground up, ``step_gcm2`` apart. Beyond ``faint_gcm2`` the steps grow."""
+    """Points from the ground up, ``step_gcm2`` apart. Beyond ``faint_gcm2`` the steps grow.
+
+    Near the ground, where a ray's phase turns fastest, a step is at most ``ground_step_m`` times
+    1 + ζ/``doubling_m``.
+    """
 
     family: Family
     step_gcm2: float
     faint_gcm2: float
+    ground_step_m: float
+    doubling_m: float
 
     @cached_property
     def half_steps_gcm2(self) -> Array:
         """The depths of the points, and halfway between each two."""
-        depth = np.linspace(self.family.axis.ground_depth_gcm2, _TOP_GCM2, 4000)
-        count = np.cumsum((depth[0] - depth[1]) / (self.step_gcm2 * (1 + (depth / self.faint_gcm2) ** 4)))
+        axis = self.family.axis
+        depth = np.linspace(axis.ground_depth_gcm2, _TOP_GCM2, 4000)
+        distance = axis.distance_at_depth(depth)
+        near = axis.density(0.0) * self.ground_step_m * (1 + distance / self.doubling_m)
+        steps = (self.step_gcm2**-4 + near**-4) ** -0.25 * (1 + (depth / self.faint_gcm2) ** 4)
+        count = np.cumsum((depth[0] - depth[1]) / steps)
         points = 8 * int(np.ceil(count[-1] / 8))  # whole vector registers
         return np.interp(np.linspace(count[0], count[-1], 2 * points - 1), count, depth)
 

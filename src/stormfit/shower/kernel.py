@@ -14,6 +14,8 @@ from stormfit.shower.field import LOGISTIC_LAG_M
 DEPTH, DISTANCE, HEIGHT, DENSITY, ROOT_DENSITY = range(5)
 # Entries of the array of settings.
 LORENTZ, PARALLEL, V5, RL_1, RL_2, NODES, LOGISTIC, TABLE_START, TABLE_STEP, GROUND_DENSITY = range(10)
+# The field is continued beyond an outer node by at most this part of the distance to the next.
+_OVERRUN = 0.1
 
 
 @step
@@ -92,13 +94,27 @@ def _layered_force(row: Array, grid: Array, air: Array, logistic: bool, fx: Arra
                 share = below * below / (scale + below * below)
                 fx[i] += change_x * share
                 fy[i] += change_y * share
+            # A sum over the grid misses a little of the parabolic onset, by how the top falls between two
+            # points (Euler-Maclaurin). Putting that back keeps a ripple out of the footprint.
+            place = _locate(depth, top, -1.0)
+            i = min(max(int(place), 0), len(depth) - 2)
+            f = place - i
+            missed = f * (f - 0.5) * (f - 1) / 3 * min((depth[i] - depth[i + 1]) ** 2 / scale, 1.0)
+            for point, share in ((i, missed * (1 - f)), (i + 1, missed * f)):
+                fx[point] += change_x * share
+                fy[point] += change_y * share
 
 
 @step
-def _hat_below(offset: float) -> float:
-    """The part of a unit hat function that lies below this offset from its tip."""
-    t = min(max(offset, -1.0), 1.0)
-    return 0.5 + t - 0.5 * t * abs(t)
+def _share_below(offset: float) -> float:
+    """The part of a point's cubic basis function that lies below this offset from the point.
+
+    A sharp edge that is shared out like this radiates as it should, to fourth order in the grid's step.
+    """
+    t = min(abs(offset), 2.0)
+    near = t * (1 + t * (-1 / 4 + t * (-1 / 3 + t / 8)))
+    far = 0.5 + (2 - t) ** 2 * (1 / 12 - (2 - t) ** 2 / 24)
+    return 0.5 + math.copysign(near if t < 1 else far, offset)
 
 
 @step
@@ -106,14 +122,17 @@ def _node_force(row: Array, height: Array, fx: Array, fy: Array, inside: Array) 
     """The field continued beyond the outer nodes, and the share of each grid point within them."""
     first, last = col.N_SCALARS, len(row) - 3
     bottom, top = _locate(height, row[first], 1.0), _locate(height, row[last], 1.0)
+    lowest, highest = _read(height, bottom - 2), _read(height, top + 2)
     j = first
     for i in range(len(height)):
         while j < last - 3 and height[i] > row[j + 3]:
             j += 3
-        t = min(max((height[i] - row[j]) / max(row[j + 3] - row[j], 1e-9), 0.0), 1.0)
+        # The line runs on for as far as the edge is shared out, so that the edge has no kink as well.
+        within = min(max(height[i], lowest), highest)
+        t = min(max((within - row[j]) / max(row[j + 3] - row[j], 1e-9), -_OVERRUN), 1 + _OVERRUN)
         fx[i] += row[j + 1] + t * (row[j + 4] - row[j + 1])
         fy[i] += row[j + 2] + t * (row[j + 5] - row[j + 2])
-        inside[i] = (_hat_below(top - i) - _hat_below(bottom - i)) / (1 - _hat_below(-i))
+        inside[i] = (_share_below(top - i) - _share_below(bottom - i)) / (1 - _share_below(-float(i)))
 
 
 @step
