@@ -90,6 +90,7 @@ def test_a_failure_midway_leaves_the_earlier_files(tmp_path, monkeypatch):
         ([[1, 2]], 0, "for each antenna"),
         ([], [], "at 0 antennas"),
         (np.zeros(201), 0, "at 201 antennas"),
+        (np.full(200, 1500), 0, "too many for 200 antennas"),
         (-1990, -10, "2020 m from the core"),
     ],
 )
@@ -110,3 +111,8 @@ def test_distances_count_from_the_core_along_y(tmp_path):
     table = read(tmp_path / "pulses.csv")
     assert table["total_y_vm"] == pytest.approx(pulse(RUN, 30, 70).field_vm[0, 1])
     assert not table["charge_excess_x_vm"].any()
+
+
+def test_a_band_narrower_than_the_frequency_step_still_has_a_spectrum():
+    narrow = pulse(RUN.updated(observation={"band_mhz": [60, 60.001]}), 0, 50)
+    assert narrow.frequency_mhz == pytest.approx([60], abs=0.02)

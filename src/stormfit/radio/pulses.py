@@ -7,6 +7,7 @@ import numpy as np
 
 from stormfit.arrays import Array
 from stormfit.constants import ELEMENTARY_CHARGE_C, SPEED_OF_LIGHT_M_S, VACUUM_PERMITTIVITY_F_M
+from stormfit.errors import InputError
 from stormfit.limits import MAX_FREQUENCY_MHZ
 from stormfit.radio.arrivals import arrival_spectra
 from stormfit.radio.spectrum import METRES_PER_NS, VOLT_SECONDS_PER_M
@@ -19,6 +20,8 @@ _MOST_BLOCKS = 32
 _LEAD = 1 / 8
 _SAMPLES_PER_CYCLE = 12
 _FREQUENCIES_IN_BAND = 100
+# Over all antennas. As a table, that is about 300 MB.
+_MOST_SAMPLES = 2_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,18 +86,24 @@ def compute_pulses(
     outward = offsets / np.maximum(distances, 1e-9)[:, None]
 
     length_ns = _trace_length_ns(float(radii[-1]), band_mhz)
-    spectra = arrival_spectra(shower, radii, _STEP_NS, round(length_ns / _STEP_NS), fineness)
-    spectra *= 1e6 * VOLT_SECONDS_PER_M * peak_particles
-    spacing_mhz = 1000 / length_ns
-    frequencies = spacing_mhz * np.arange(spectra.shape[-1])
-    passed = _filter(frequencies, band_mhz) * np.exp(-2j * np.pi * _LEAD * np.arange(len(frequencies)))
-
     low, high = band_mhz or (0.0, MAX_FREQUENCY_MHZ)
     # The step doubles for as long as the highest frequency stays finely sampled.
     step_ns = _STEP_NS * 2 ** int(np.clip(np.log2(1000 / (_SAMPLES_PER_CYCLE * high * _STEP_NS)), 0, 6))
     samples = round(length_ns / step_ns)
+    if samples * len(x_m) > _MOST_SAMPLES:
+        raise InputError(
+            f"out to {radii[-1]:.0f} m a trace has {samples:,} samples, too many for {len(x_m)} antennas; "
+            f"ask for at most {_MOST_SAMPLES // samples} at a time"
+        )
+
+    spectra = arrival_spectra(shower, radii, _STEP_NS, round(length_ns / _STEP_NS), fineness)
+    spectra = spectra[..., : samples // 2 + 1] * (1e6 * VOLT_SECONDS_PER_M * peak_particles)
+    spacing_mhz = 1000 / length_ns
+    frequencies = spacing_mhz * np.arange(spectra.shape[-1])
+    passed = _filter(frequencies, band_mhz) * np.exp(-2j * np.pi * _LEAD * np.arange(len(frequencies)))
     fields = np.fft.irfft(spectra * passed, samples) * samples * spacing_mhz
     listed = (low <= frequencies) & (frequencies <= high) & (frequencies > 0)
+    listed[round((low + high) / 2 / spacing_mhz)] = True  # a very narrow band may hold no frequency
 
     def apart(parts: Array) -> tuple[Array, Array]:
         return parts[:2, which].swapaxes(0, 1), outward[:, :, None] * parts[2, which, None]

@@ -21,7 +21,7 @@ from stormfit.shower.shower import Shower
 from stormfit.workflows.inputs import as_run, run_frame, run_observation
 
 PULSE_FILES = ("pulses.csv", "spectra.csv", "pulses.png", "spectra.png")
-# A trace has up to 160,000 samples, so this keeps a request within about 1 GB.
+# Each distance takes a good part of a second.
 _MAX_ANTENNAS = 200
 
 
@@ -96,7 +96,7 @@ def _write(pulses: Pulses, peak_particles: float, folder: Path) -> None:
     band = "filtered to {:g}-{:g} MHz".format(*pulses.band_mhz) if pulses.band_mhz else "unfiltered"
     comments = (
         f"Simulated by stormfit for {peak_particles:g} particles at the maximum; {band}",
-        "x is along v×B and y along v×(v×B); time counts from the shower front's arrival at the core",
+        "x is along vxB and y along vx(vxB); time counts from the shower front's arrival at the core",
     )
     fields = _parts(pulses.transverse_vm, pulses.charge_excess_vm)
     spectra = _parts(pulses.transverse_vm_mhz, pulses.charge_excess_vm_mhz)
