@@ -45,7 +45,7 @@ class Outline:
 def plot_batch(events: Sequence[Outline]) -> Figure:
     named = len(events) <= _MOST_NAMED
     with styled():
-        figure = sheet(7.3 if named else 6.5, "The events of the batch")
+        figure = sheet(7.8 if named else 6.5, "The events of the batch")
         quality, xmax, field = (
             panel(figure, _LEFT_IN, top, _WIDTH_IN, height)
             for top, height in ((0.7, 1.3), (2.15, 1.3), (3.6, 2.3))
@@ -60,7 +60,7 @@ def plot_batch(events: Sequence[Outline]) -> Figure:
             else:
                 axes.xaxis.set_major_locator(MaxNLocator(10, steps=[1, 2, 5, 10], integer=True))
         if named:
-            field.set_xticklabels([plain(event.name, 1.2, 8.5) for event in events], rotation=90, size=8.5)
+            field.set_xticklabels([plain(event.name, 1.7, 8.5) for event in events], rotation=90, size=8.5)
         else:
             field.set_xlabel("event, in the order of the table")
     return figure
