@@ -27,8 +27,8 @@ _FINEST_ERROR = 1e-3
 def modes_in_reach(
     problem: Problem, known: Sequence[Mapping[str, float]], seed: int, progress: Progress
 ) -> list[Valley]:
-    """The fit's minima and those of a second, wider search, since a mode that is missed has no weight."""
-    count = max(2 * default_starts(problem), problem.run.fit.starts or 0)
+    """The fit's minima and those of a second search, since a mode that is missed has no weight."""
+    count = max(default_starts(problem), problem.run.fit.starts or 0)
     points = search(problem, np.random.default_rng([seed, 1]), known, count, progress)
     return valleys_among(problem, points.x, _REACH_CHI2, _MOST_MODES, polished=False)
 

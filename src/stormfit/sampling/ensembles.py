@@ -10,7 +10,6 @@ Each block of steps has its own seed, so a run resumed after any block gives the
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Protocol
 
 import numpy as np
 
@@ -18,24 +17,16 @@ from stormfit.arrays import Array
 from stormfit.parallel import each
 from stormfit.sampling.convergence import Diagnosis, diagnose
 from stormfit.sampling.mixture import Mixture, fit_mixture
+from stormfit.sampling.walk import Target, walk
 
 ENSEMBLES = 4
 BLOCK_STEPS = 64
 _WARM_STEPS = 120
-# This share of the jumps always aims at the modes in equal parts, so that none is forgotten.
-_ANCHOR_SHARE = 0.12
-_MOST_COMPONENTS = 24
+# Some jumps always aim at all the modes alike, so that none is forgotten.
+_ANCHOR_SHARE = 0.15
+_MOST_COMPONENTS = 14
+_TRAINING_SAMPLES = 12_000
 _WARM, _STEP, _REFIT = range(3)
-
-
-class Target(Protocol):
-    def inside(self, points: Array) -> Array: ...
-
-    def log_prob(self, points: Array) -> Array:
-        """For points[point, coordinate]; −∞ outside."""
-
-    def physical(self, points: Array) -> Array:
-        """The quantities whose convergence counts, for points[..., coordinate]."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +40,6 @@ class Chains:
     walkers: Array
     walkers_log_prob: Array
     anchors: Mixture
-    anchor_modes: Array
     proposal: Mixture
     refits: int = 0
     refit_row: int = 0
@@ -76,28 +66,7 @@ class Chains:
 
     def modes_of(self, points: Array) -> Array:
         """The number of the start whose surroundings each point lies in."""
-        return self.anchor_modes[self.anchors.log_parts(points).argmax(axis=1)]
-
-
-def _walk(
-    target: Target, proposal: Mixture | None, steps: int, start: tuple[Array, Array | None, Sequence[int]]
-) -> tuple[Array, Array]:
-    """One ensemble's points and log-probabilities at each step."""
-    import emcee
-
-    walkers, log_prob, seed = start
-    # Not DESnookerMove, which is biased. The shorter steps serve curved valleys.
-    short = emcee.moves.DEMove(gamma0=0.7 / np.sqrt(2 * walkers.shape[1]))
-    moves: list[tuple[Any, float]] = [(emcee.moves.DEMove(), 0.25), (short, 0.15)]
-    if proposal is not None:
-        moves.append((emcee.moves.MHMove(proposal.propose), 0.6))
-    sampler = emcee.EnsembleSampler(*walkers.shape, target.log_prob, moves=moves, vectorize=True)
-    # emcee takes a generator's state as its seed; it would ignore the generator itself.
-    random = np.random.RandomState(np.random.SeedSequence(seed).generate_state(4))
-    state = emcee.State(walkers, log_prob=log_prob, random_state=random.get_state())
-    run = sampler.sample(state, iterations=steps, store=False, skip_initial_state_check=True)
-    points, values = zip(*((now.coords.copy(), now.log_prob.copy()) for now in run), strict=True)
-    return np.array(points), np.array(values)
+        return self.anchors.log_parts(points).argmax(axis=0)
 
 
 def _scatter(target: Target, mode: tuple[Array, Array], count: int, rng: np.random.Generator) -> Array:
@@ -125,10 +94,10 @@ def start_chains(target: Target, modes: Sequence[tuple[Array, Array]], seed: int
     owners = np.sort(np.arange(max(ENSEMBLES, len(modes))) % len(modes))
     starts = [(_scatter(target, modes[k], count, rng), None, (seed, _WARM, i)) for i, k in enumerate(owners)]
     points, log_prob = map(
-        np.array, zip(*each(partial(_walk, target, None, _WARM_STEPS), starts), strict=True)
+        np.array, zip(*each(partial(walk, target, None, _WARM_STEPS), starts), strict=True)
     )
     late = points[:, _WARM_STEPS // 2 :]
-    fits = [fit_mixture(late[owners == k].reshape(-1, late.shape[-1]), 2, rng) for k in range(len(modes))]
+    fits = [fit_mixture(late[owners == k].reshape(-1, late.shape[-1]), 1, rng) for k in range(len(modes))]
     anchors = Mixture.joined(fits, [1.0] * len(fits))
     dealt = (
         np.linspace(0, len(owners) * count, ENSEMBLES * count, endpoint=False)
@@ -144,7 +113,6 @@ def start_chains(target: Target, modes: Sequence[tuple[Array, Array]], seed: int
         walkers=walkers,
         walkers_log_prob=log_prob[:, -1].ravel()[dealt],
         anchors=anchors,
-        anchor_modes=np.repeat(np.arange(len(fits)), [len(fit.weights) for fit in fits]),
         proposal=anchors,
     )
 
@@ -152,8 +120,8 @@ def start_chains(target: Target, modes: Sequence[tuple[Array, Array]], seed: int
 def _advanced(target: Target, chains: Chains) -> Chains:
     seeds = [(chains.seed, _STEP, i, chains.step) for i in range(ENSEMBLES)]
     starts = zip(chains.walkers, chains.walkers_log_prob, seeds, strict=True)
-    walk = partial(_walk, target, chains.proposal, BLOCK_STEPS)
-    points, log_prob = map(np.array, zip(*each(walk, starts), strict=True))
+    block = partial(walk, target, chains.proposal, BLOCK_STEPS)
+    points, log_prob = map(np.array, zip(*each(block, starts), strict=True))
     kept = np.arange(chains.thinning - 1, BLOCK_STEPS, chains.thinning)
     return replace(
         chains,
@@ -165,22 +133,32 @@ def _advanced(target: Target, chains: Chains) -> Chains:
     )
 
 
+def _refitted(chains: Chains) -> Mixture:
+    """One component for each mode serves most posteriors best. Finer ones join in while that is not enough."""
+    rng = np.random.default_rng([chains.seed, _REFIT, chains.step])
+    recent = chains.points[:, np.searchsorted(chains.steps, chains.step // 3) :]
+    recent = rng.permutation(recent.reshape(-1, recent.shape[-1]))[:_TRAINING_SAMPLES]
+    modes = chains.modes_of(recent)
+    groups = [recent[modes == k] for k in np.flatnonzero(np.bincount(modes) >= 8 * recent.shape[1])]
+    mixtures = [chains.anchors, *(fit_mixture(group, 1, rng) for group in groups)]
+    shares = [_ANCHOR_SHARE, *(len(group) / len(recent) for group in groups)]
+    if chains.refits:
+        mixtures.append(fit_mixture(recent, min(len(groups) + 2 * chains.refits, _MOST_COMPONENTS), rng))
+        shares.append(min(chains.refits, 3))
+    return Mixture.joined(mixtures, shares)
+
+
 def _replanned(chains: Chains, diagnosis: Diagnosis) -> Chains:
     """Refit the mixture if this one would need far longer than it has had; and choose when to look again."""
     length, allowed = diagnosis.length, BLOCK_STEPS * 2**chains.refits
-    if length < allowed or diagnosis.needed_length < 2.5 * length:
+    if length < allowed or diagnosis.needed_length < 3 * length:
         return replace(
             chains,
             next_check=chains.step + int(np.clip(diagnosis.needed_length - length, length / 4, length)),
         )
-    rng = np.random.default_rng([chains.seed, _REFIT, chains.step])
-    recent = chains.points[:, (3 * chains.refit_row + len(chains.steps)) // 4 :]
-    fitted = fit_mixture(
-        recent.reshape(-1, recent.shape[-1]), min(6 + 5 * chains.refits, _MOST_COMPONENTS), rng
-    )
     return replace(
         chains,
-        proposal=Mixture.joined([fitted, chains.anchors], [1 - _ANCHOR_SHARE, _ANCHOR_SHARE]),
+        proposal=_refitted(chains),
         refits=chains.refits + 1,
         refit_row=len(chains.steps),
         next_check=chains.step + 2 * allowed,

@@ -1,93 +1,129 @@
-"""A mixture of Student-t densities, fitted to samples, from which the walkers' jumps are proposed."""
+"""A mixture of bent Student-t densities, fitted to samples, from which the walkers' jumps are proposed.
+
+The posterior's valleys are thin and curved, and a straight ellipsoid misses their ends. So each component is
+a Student-t after a quadratic shear: along its principal axes, widest first, each coordinate is counted from a
+parabola in the earlier ones. That map is triangular, so its Jacobian is constant and its inverse explicit.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from stormfit.arrays import Array
 
 # Tails heavier than a Gaussian's, so that no part of the target is proposed too seldom.
-_DOF = 12.0
-_EM_ROUNDS = 15
-_MOST_SAMPLES = 6000
+_DOF = 8.0
+_BENDING_AXES = 10
+_STRAIGHT_ROUNDS, _BENT_ROUNDS = 6, 3
+
+
+@cache
+def _terms(n: int) -> tuple[Array, Array, Array]:
+    """Each term as a product of two of (1, z₁ … zₙ), ordered by its last coordinate; and where each z is."""
+    pairs = [(0, 0)]
+    for j in range(1, n + 1):
+        pairs += [(i, j) for i in range(j + 1 if j <= min(_BENDING_AXES, n - 1) else 1)]
+    first, second = np.array(pairs).T
+    return first, second, np.flatnonzero(first == 0)[1:]
+
+
+def _with_one(z: Array) -> Array:
+    """[..., 1 + coordinate, point]."""
+    return np.concatenate([np.ones_like(z[..., :1, :]), z], axis=-2)
+
+
+def _expanded(z: Array) -> Array:
+    """z[..., coordinate, point] to [..., term, point]."""
+    first, second, _ = _terms(z.shape[-2])
+    padded = _with_one(z)
+    return padded[..., first, :] * padded[..., second, :]
 
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
+    """For each component, z = axes @ (x − mean), and shear @ terms(z) has the standard Student-t density."""
+
     weights: Array
     means: Array
-    roots: Array  # Cholesky factors of the scale matrices
+    axes: Array
+    shears: Array
 
     @classmethod
     def joined(cls, mixtures: Sequence["Mixture"], shares: Sequence[float]) -> "Mixture":
         weights = np.concatenate([m.weights * share for m, share in zip(mixtures, shares, strict=True)])
-        means, roots = np.vstack([m.means for m in mixtures]), np.vstack([m.roots for m in mixtures])
-        return cls(weights / weights.sum(), means, roots)
+        rest = (np.vstack([getattr(m, name) for m in mixtures]) for name in ("means", "axes", "shears"))
+        return cls(weights / weights.sum(), *rest)
 
     @cached_property
-    def _whitening(self) -> tuple[Array, Array, Array]:
-        inverse = np.linalg.inv(self.roots)
-        log_scale = np.log(self.weights) - np.log(np.einsum("kii->ki", self.roots)).sum(axis=1)
-        return (
-            inverse.reshape(-1, inverse.shape[-1]).T.copy(),
-            np.einsum("kij,kj->ki", inverse, self.means),
-            log_scale,
-        )
+    def _log_scales(self) -> Array:
+        diagonal = np.einsum("kii->ki", self.shears[:, :, _terms(self.means.shape[1])[2]])
+        return np.log(self.weights) + np.linalg.slogdet(self.axes)[1] + np.log(diagonal).sum(axis=1)
 
     def log_parts(self, points: Array) -> Array:
-        """ln of weight × density [point, component], up to one constant."""
-        matrix, centres, log_scale = self._whitening
-        white = (points @ matrix).reshape(len(points), *centres.shape) - centres
-        squares = np.einsum("nki,nki->nk", white, white)
-        return log_scale - (_DOF + points.shape[1]) / 2 * np.log1p(squares / _DOF)
+        """ln of weight × density [component, point], up to one constant."""
+        squares = []
+        for start in range(0, len(points), 128):  # pieces that stay in the processor's cache
+            z = self.axes @ (points[start : start + 128].T - self.means[:, :, None])
+            white = self.shears @ _expanded(z)
+            squares.append(np.einsum("kin,kin->kn", white, white))
+        return self._log_scales[:, None] - (_DOF + points.shape[1]) / 2 * np.log1p(np.hstack(squares) / _DOF)
 
     def log_density(self, points: Array) -> Array:
         parts = self.log_parts(points)
-        top = parts.max(axis=1)
-        return top + np.log(np.exp(parts - top[:, None]).sum(axis=1))
+        top = parts.max(axis=0)
+        return top + np.log(np.exp(parts - top).sum(axis=0))
 
-    def propose(self, points: Array, random: np.random.RandomState) -> tuple[Array, Array]:
-        """Independent draws and their Hastings terms, in the form that emcee's MHMove takes."""
-        which = np.searchsorted(np.cumsum(self.weights)[:-1], random.rand(len(points)))
-        white = random.randn(*points.shape) * np.sqrt(_DOF / random.chisquare(_DOF, (len(points), 1)))
-        drawn = self.means[which] + np.einsum("nij,nj->ni", self.roots[which], white)
-        old, new = self.log_density(np.vstack([points, drawn])).reshape(2, -1)
-        return drawn, old - new
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        n = self.means.shape[1]
+        first, second, own = _terms(n)
+        drawn = []
+        for k, size in enumerate(rng.multinomial(count, self.weights)):
+            z = _with_one(rng.normal(size=(n, size)) * np.sqrt(_DOF / rng.chisquare(_DOF, size)))
+            terms = np.ones((len(first), size))
+            for j, (row, start, stop) in enumerate(
+                zip(self.shears[k], own, [*own[1:], len(first)], strict=True), 1
+            ):
+                z[j] = (z[j] - row[:start] @ terms[:start]) / row[start]
+                terms[start:stop] = z[first[start:stop]] * z[second[start:stop]]
+            drawn.append(self.means[k] + np.linalg.solve(self.axes[k], z[1:]).T)
+        return rng.permutation(np.vstack(drawn))
 
 
-def _moments(white: Array, shares: Array) -> Mixture:
-    """Each component from its share [sample, component] of the samples. One with too few is dropped."""
-    n = white.shape[1]
-    totals = shares.sum(axis=0)
-    kept = np.flatnonzero(totals >= min(3 * n, totals.max()))
-    means = shares[:, kept].T @ white / totals[kept, None]
-    covariances = []
-    for k, mean in zip(kept, means, strict=True):
-        near = shares[:, k] > 1e-3
-        offsets = white[near] - mean
-        covariances.append((offsets.T * shares[near, k]) @ offsets / totals[k])
-    # A little of the others' shape keeps a component from collapsing onto a walker that stood still.
-    pooled = np.average(covariances, axis=0, weights=totals[kept]) + 1e-10 * np.eye(n)
-    doubt = (2 * n / (2 * n + totals[kept]))[:, None, None]
-    return Mixture(
-        totals[kept] / totals[kept].sum(),
-        means,
-        np.linalg.cholesky((1 - doubt) * covariances + doubt * pooled),
-    )
+def _component(samples: Array, shares: Array, bent: bool) -> tuple[Array, Array, Array]:
+    """The mean, axes and shear for samples that belong to it with these shares."""
+    n, total = samples.shape[1], shares.sum()
+    mean = shares @ samples / total
+    offsets = (samples - mean).T
+    covariance = (offsets * shares) @ offsets.T / total
+    width = np.sqrt(np.diag(covariance) + 1e-12)
+    sizes, directions = np.linalg.eigh(covariance / np.outer(width, width))
+    # The floor keeps a component from collapsing onto a few walkers that stood still.
+    axes = (directions / np.sqrt(np.maximum(sizes, 0) + 1e-7 + (n / total) ** 2)).T[::-1] / width
+    first, _, own = _terms(n)
+    if not bent:
+        return mean, axes, np.eye(len(first))[own]
+    terms = _expanded(axes @ offsets)
+    # Each row of the inverse Cholesky factor is a term's residual from all earlier ones, with unit variance.
+    # The ridge holds a component with few samples straight.
+    doubt = min(len(first) / total, 0.5)
+    gram = (1 - doubt) * (terms * shares) @ terms.T / total + doubt * np.eye(len(first))
+    return mean, axes, np.linalg.inv(np.linalg.cholesky(gram))[own]
 
 
 def fit_mixture(samples: Array, components: int, rng: np.random.Generator) -> Mixture:
-    """By expectation and maximisation, from clusters about random samples."""
-    samples = samples[rng.permutation(len(samples))[:_MOST_SAMPLES]].astype(float)
-    centre, width = samples.mean(axis=0), samples.std(axis=0) + 1e-12
-    white = (samples - centre) / width
+    """By expectation and maximisation, from clusters about random samples. One with too few is dropped."""
+    samples = samples.astype(float)
+    white = (samples - samples.mean(axis=0)) / (samples.std(axis=0) + 1e-12)
     seeds = white[rng.choice(len(white), components)]
-    nearest = ((seeds**2).sum(axis=1) - 2 * white @ seeds.T).argmin(axis=1)
-    mixture = _moments(white, np.eye(components)[nearest])
-    for _ in range(_EM_ROUNDS if components > 1 else 0):
-        parts = mixture.log_parts(white)
-        shares = np.exp(parts - parts.max(axis=1, keepdims=True))
-        mixture = _moments(white, shares / shares.sum(axis=1, keepdims=True))
-    return Mixture(mixture.weights, centre + mixture.means * width, width[:, None] * mixture.roots)
+    shares = np.eye(components)[((seeds**2).sum(axis=1) - 2 * white @ seeds.T).argmin(axis=1)].T
+    for bent in [False] * _STRAIGHT_ROUNDS + [True] * _BENT_ROUNDS if components > 1 else [True]:
+        totals = shares.sum(axis=1)
+        kept = totals >= min(8 * samples.shape[1], totals.max())
+        parts = [_component(samples[share > 1e-3], share[share > 1e-3], bent) for share in shares[kept]]
+        mixture = Mixture(totals[kept] / totals[kept].sum(), *map(np.array, zip(*parts, strict=True)))
+        shares = mixture.log_parts(samples)
+        shares = np.exp(shares - shares.max(axis=0))
+        shares /= shares.sum(axis=0)
+    return mixture

@@ -1,0 +1,76 @@
+"""Do the intervals hold the truth as often as they claim? On simulated events, fitted blind and sampled.
+
+python benchmarks/calibration.py [--events 100]
+"""
+
+import argparse
+import json
+from pathlib import Path
+
+import numpy as np
+from population import at_truth, in_parallel, offset, random_event
+
+import stormfit
+
+GROUPS = {"tops": "top_km", "strengths": "field_kvm", "angles": "angle_deg", "Xmax": "xmax_gcm2"}
+
+
+def one_event(number, seed):
+    truth, event = random_event(number, seed)
+    true, layers = at_truth(truth, event).values, len(truth.layer)
+    scan = stormfit.scan(event)
+    fit = scan.hypotheses[layers]
+    posterior = stormfit.sample(fit)
+    held = {}
+    for name, i in posterior.parameters.items():
+        near = i.median - offset(name, i.median, true[name])
+        pull = abs(offset(name, fit.values[name], true[name])) / (fit.errors[name] or np.inf)
+        held[name] = [i.low68 <= near <= i.high68, i.low95 <= near <= i.high95, pull <= 1, pull <= 1.96]
+    return {
+        "held": {name: list(map(bool, flags)) for name, flags in held.items()},
+        "converged": posterior.converged,
+        "steps": int(posterior.steps[-1]),
+        "modes": len(posterior.modes),
+        "bic": scan.preferred.n_layers - layers,
+        "aic": min(scan.hypotheses, key=lambda result: result.aic).n_layers - layers,
+    }
+
+
+def report(rows):
+    print(f"{len(rows)} simulated events; {sum(row['converged'] for row in rows)} converged")
+    print(f"median steps {np.median([row['steps'] for row in rows]):.0f}", end="; ")
+    print(f"{sum(row['modes'] > 1 for row in rows)} posteriors span several minima")
+    print("            values  posterior 68%  95%    Levenberg-Marquardt 68%  95%")
+    for group, key in GROUPS.items():
+        held = np.array([flags for row in rows for name, flags in row["held"].items() if name.endswith(key)])
+        share = held.mean(axis=0)
+        print(
+            f"{group:10}  {len(held):6}  {share[0]:13.1%}  {share[1]:.1%}  {share[2]:23.1%}  {share[3]:.1%}"
+        )
+    for criterion in ("bic", "aic"):
+        surplus = np.array([row[criterion] for row in rows])
+        counts = (surplus == 0).sum(), (surplus < 0).sum(), (surplus > 0).sum()
+        print(
+            "{}: the true number of layers in {}, fewer in {}, more in {}".format(criterion.upper(), *counts)
+        )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--events", type=int, default=100)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--workers", type=int)
+    parser.add_argument("--log", type=Path, help="keep each event's outcome here, and go on from it")
+    options = parser.parse_args()
+    log = options.log
+    rows = [json.loads(line) for line in log.read_text().splitlines()] if log and log.exists() else []
+    for row in in_parallel(one_event, range(len(rows), options.events), options.seed, options.workers):
+        rows.append(row)
+        print(f"event {len(rows)}: {row['steps']} steps, converged {row['converged']}", flush=True)
+        if log:
+            log.write_text("".join(json.dumps(row) + "\n" for row in rows))
+    report(rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,87 @@
+import json
+import math
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from examples import FAIR, TWO_LAYERS, true_run, two_layer_fit
+
+import stormfit
+from stormfit import InputError, Run
+from stormfit.results.scan_store import scan_record
+
+
+def test_the_lofar_event_reaches_each_target(lofar_file):
+    scan = stormfit.scan(lofar_file, layers=range(5))
+    assert all(r.chi2 <= most for r, most in zip(scan.hypotheses[1:], (2860, 1135, 820, 765), strict=True))
+    assert scan.fair_weather_excluded
+
+
+def test_chi2_never_rises_and_the_true_number_of_layers_is_preferred(tmp_path):
+    # With so few starts, only the seeds from its neighbours can hold a fit down.
+    scan = stormfit.scan(TWO_LAYERS, Run(fit={"starts": 8}), layers=[0, 1, 2, 4], out=tmp_path, plots=False)
+    assert all(more.chi2 <= fewer.chi2 for fewer, more in pairwise(scan.hypotheses))
+    assert scan.summary.startswith("BIC prefers 2 layers")
+    assert "fair weather is excluded" in scan.summary
+    stored = json.loads((tmp_path / "scan.json").read_text())["hypotheses"]
+    assert [h["n_layers"] for h in stored] == [0, 1, 2, 4]
+    assert stored[2]["aic"] == pytest.approx(stored[2]["chi2"] + 18)
+    assert stored[2]["bic"] == pytest.approx(stored[2]["chi2"] + 9 * math.log(1280))
+    assert scan_record(stormfit.load_scan(tmp_path)) == scan_record(scan)
+    with pytest.raises(InputError, match=r"holds a scan.*layers-2"):
+        stormfit.sample(tmp_path)
+
+
+def test_fair_weather_is_preferred_where_it_is_true():
+    scan = stormfit.scan(FAIR, layers=[0, 1])
+    assert (scan.preferred.n_layers, scan.fair_weather_excluded) == (0, False)
+    assert "fair weather is not excluded" in scan.summary
+
+
+def test_named_hypotheses_are_ranked(root):
+    scan = stormfit.scan(TWO_LAYERS, root / "fits" / "lofar-hypotheses.toml")
+    assert [r.n_free for r in scan.hypotheses] == [3, 8, 9, 8]
+    assert scan.preferred.name == "two free layers"
+    opposed = scan.hypotheses[1].values
+    assert abs(opposed["layer1.angle_deg"] - opposed["layer2.angle_deg"]) == pytest.approx(180)
+
+
+def test_any_name_of_a_hypothesis_gets_its_own_safe_folder(tmp_path):
+    names = ["../up", "=UP", "雷"]
+    run = Run(hypothesis=[{"name": name, "layers": 0} for name in names], fit={"starts": 4})
+    stormfit.scan(FAIR, run, out=tmp_path / "scan", plots=False)
+    assert [path.name for path in tmp_path.iterdir()] == ["scan"]
+    assert [r.name for r in stormfit.load_scan(tmp_path / "scan").hypotheses] == names
+    assert "\n'=UP," in (tmp_path / "scan" / "scan.csv").read_text()
+
+
+def test_profiles_agree_with_the_curvature_and_mark_what_the_order_forbids(tmp_path):
+    best = two_layer_fit()
+    value, error = best.values["layer2.top_km"], best.errors["layer2.top_km"]
+    plane = {"layer1.top_km": [3.0, 7.0], "layer2.top_km": [value, 5.0]}
+    grid = {"layer2.top_km": value + error * np.linspace(-2, 2, 9)}
+    run = true_run(TWO_LAYERS)
+    scan = stormfit.scan(TWO_LAYERS, run, layers=2, profiles=[grid, plane], out=tmp_path, plots=False)
+    assert scan.profiles[0].interval() == pytest.approx((value - error, value + error), abs=0.2 * error)
+    assert scan.profiles[0].interval(level=9) == (None, None)
+    assert np.isnan(scan.profiles[1].delta_chi2).tolist() == [[True, True], [False, False]]
+    stored = stormfit.load_scan(tmp_path).profiles[1]
+    assert np.array_equal(stored.delta_chi2, scan.profiles[1].delta_chi2, equal_nan=True)
+
+
+@pytest.mark.parametrize(
+    ("run", "arguments", "cause"),
+    [
+        (None, {"profiles": ["layer1.top"]}, "did you mean 'layer1.top_km'"),
+        (None, {"profiles": ["smoothing"]}, "no hypothesis has smoothing free"),
+        (None, {"profiles": [{"xmax_gcm2": [100, 600]}]}, "within its limits, 450 to 950"),
+        (None, {"layers": []}, "nothing to scan"),
+        (Run(hypothesis=[{"name": "a"}, {"name": "a"}]), {}, "two hypotheses are called 'a'"),
+    ],
+)
+def test_a_scan_that_cannot_be_done_is_refused_before_any_fit(run, arguments, cause):
+    def progress(stage, done):
+        pytest.fail(f"{stage} had begun")
+
+    with pytest.raises(InputError, match=cause):
+        stormfit.scan(FAIR, run, progress=progress, **arguments)
