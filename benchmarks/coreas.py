@@ -55,6 +55,20 @@ def report(path):
         )
 
 
+def false_field(path):
+    """What a layer gains where the truth has no field."""
+    runs = {label: RUNS[label] for label in ("(R, L)", "Gaisser-Hillas")}
+    runs["(R, L), charge excess free,"] = RUNS["(R, L)"].updated(model={"charge_excess": {"fixed": False}})
+    for label, run in runs.items():
+        fair, layer = (stormfit.fit(path, run, layers=count) for count in (0, 1))
+        top, field, angle = (layer.values[f"layer1.{key}"] for key in ("top_km", "field_kvm", "angle_deg"))
+        print(
+            f"{label} with one layer: χ² falls from {fair.chi2:.0f} to {layer.chi2:.0f} and BIC by "
+            f"{fair.bic - layer.bic:.0f}, for {field:.1f} kV/m at {angle:.0f}° below {top:.1f} km and "
+            f"Xmax {layer.values['xmax_gcm2']:.0f} g/cm²"
+        )
+
+
 if __name__ == "__main__":
     folder = Path(__file__).resolve().parents[2] / "shared" / "data" / "coreas"
     paths = [Path(name) for name in sys.argv[1:]] or sorted(folder.glob("*"))
@@ -62,3 +76,4 @@ if __name__ == "__main__":
         sys.exit(__doc__)
     for path in paths:
         report(path)
+        false_field(path)
