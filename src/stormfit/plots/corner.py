@@ -95,7 +95,7 @@ def _pair(axes: Axes, samples: Sequence[Array], spans: Sequence[Any], best: Sequ
         contour_kwargs={"linewidths": 0.6},
     )
     # The lines are closed, and filling them costs half as much as a second set of contours.
-    axes.collections[-1].set_facecolor([OUTER, INNER])
+    axes.collections[-1].set(array=None, facecolor=[OUTER, INNER], edgecolor=BLUE)
     axes.plot(*best, "P", color=VERMILION, mec="w", mew=0.5, ms=6.5, zorder=3, clip_on=False, gid="best")
 
 

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ from stormfit.plots.heights import (
 )
 from stormfit.plots.labels import subject
 from stormfit.plots.style import BLUE, FAINT, GREEN, GREY, VERMILION, legend, note, say, segments, sheet
+from stormfit.results.names import with_error
 from stormfit.results.result import Result, shower_of
 from stormfit.results.tables import CHARGE_ASSUMPTION
 from stormfit.shower.shower import Shower
@@ -155,17 +157,21 @@ def charge_column(result: Result) -> Column:
     return columns(result, ["charge_nc_m2"])[0]
 
 
-def frame_charges(axes: Axes, charges: Array, heights_km: Array, reach: float) -> None:
-    """Each boundary as a line, with a word on it where its charge is NaN."""
+def frame_charges(
+    axes: Axes, charges: Array, heights_km: Array, reach: float, words: Sequence[str] = ()
+) -> None:
+    """Each boundary as a line, with its ``words`` on it. A charge that is NaN is undetermined."""
     axes.set(xlabel=CHARGE_LABEL, gid="charge_nc_m2")
     about_zero(axes, 1.1 * reach or 1.0)
     axes.axvline(0, color=FAINT, linewidth=0.6, zorder=0)
     where = axes.get_yaxis_transform()
     axes.hlines(heights_km, 0, 1, transform=where, color=GREY, linestyle=":", linewidth=0.7, zorder=1)
     last = -np.inf
-    for height in heights_km[np.isnan(charges)]:
-        if height - last > 0.045 * axes.get_ylim()[1]:  # close boundaries share a word
-            axes.text(0.5, height, "undetermined", transform=where, ha="center", va="bottom", color=GREY)
+    for charge, height, text in zip_longest(charges, heights_km, words):
+        place = 0.5 if np.isnan(charge) else 0.25 if charge > 0 else 0.75
+        text = "undetermined" if np.isnan(charge) else text
+        if text and height - last > 0.045 * axes.get_ylim()[1]:  # of close boundaries, the lowest has words
+            axes.text(place, height, text, transform=where, ha="center", va="bottom", color=GREY)
             last = height
     if np.isnan(charges).all():
         axes.set_xticks([])
@@ -187,7 +193,8 @@ def plot_charge(result: Result) -> Figure:
         _estimates(result, column.names),
         _estimates(result, column.heights),
     )
-    frame_charges(right, charges, heights, _reach(charges, errors))
+    words = [with_error(result.derived[name], result.errors[name]).replace("-", "−") for name in column.names]
+    frame_charges(right, charges, heights, _reach(charges, errors), words)
     segments(right, charges - errors, heights, charges + errors, heights, color="k", lw=0.9, gid="errors")
     segments(right, charges, heights - height_errors, charges, heights + height_errors, color="k", lw=0.9)
     for chosen, marker, colour, label in (

@@ -11,8 +11,15 @@ from matplotlib.lines import Line2D
 
 from stormfit.arrays import Array
 from stormfit.event import STOKES
-from stormfit.plots.stokes import SIGNIFICANT_SIGMA, WEAK, as_shown, event_title, intensity_unit
-from stormfit.plots.style import FAINT, GREY, MANY, WIDTH_IN, legend, note, panel, say, sheet
+from stormfit.plots.stokes import (
+    SIGNIFICANT_SIGMA,
+    WEAK,
+    as_shown,
+    event_title,
+    intensity_unit,
+    without_outliers,
+)
+from stormfit.plots.style import FAINT, GREY, MANY, WIDTH_IN, inner_ticks, legend, note, panel, say, sheet
 from stormfit.results.result import EventFit, Result
 
 _CELLS = 45
@@ -87,7 +94,7 @@ def plot_footprint(result: Result, number: int = 0) -> Figure:
     unit, label = intensity_unit(event)
     significant = np.where(spots.stokes[0] >= SIGNIFICANT_SIGMA * spots.sigma_i, spots.stokes[0], 0)
     data, model = as_shown(spots.stokes, significant, unit), as_shown(spots.model, spots.model[0], unit)
-    bright = ScalarMappable(Normalize(0, max(data[0].max(), model[0].max())), "viridis")
+    bright = ScalarMappable(Normalize(0, without_outliers(data[0], np.abs(model[0]).max()) or 1), "viridis")
     ratio = ScalarMappable(Normalize(-1, 1), "PuOr_r")
     residual = ScalarMappable(Normalize(-_RESIDUAL_SIGMA, _RESIDUAL_SIGMA), "RdBu_r")
 
@@ -96,21 +103,19 @@ def plot_footprint(result: Result, number: int = 0) -> Figure:
     side, bars, binned = step - _GAP_IN, _TOP_IN + n_rows * step + 0.6, len(event) > MANY
     figure = sheet(bars + (0.9 if binned else 0.7), event_title(result, number))
     x, y = np.append(spots.x_m, fit.core_m[0]), np.append(spots.y_m, fit.core_m[1])
-    reach = 0.55 * max(np.ptp(x), np.ptp(y), 1.0)
+    reach = 0.55 * max(np.ptp(x), np.ptp(y), 20.0)
     xlim, ylim = ((along.min() + along.max()) / 2 + np.array([-reach, reach]) for along in (x, y))
-    area = side**2 * (3.2 if binned else float(np.clip(1200 / len(x), 2.5, 12)))
+    area = side**2 * (3.2 if binned else float(np.clip(1500 / len(x), 2.5, 12)))
     masked = np.flatnonzero(event.masked)[:: 1 + np.count_nonzero(event.masked) // MANY]
 
-    handles = {}
+    handles: dict[object, Line2D] = {}
     for kind, maps in enumerate((data, model, spots.residuals)):
         for stokes in range(len(event.stokes)):
             row, column = (kind, stokes) if polarised else (0, kind)
-            axes = panel(figure, _LEFT_IN + column * step, _TOP_IN + row * step, side, side, 4)
+            axes = panel(figure, _LEFT_IN + column * step, _TOP_IN + row * step, side, side)
             axes.set(xlim=xlim, ylim=ylim, gid=f"{_ROWS[kind]} {STOKES[stokes]}")
-            if column:
-                axes.set_yticks([])
-            if row < n_rows - 1:
-                axes.set_xticks([])
+            axes.set_xticks(inner_ticks(*xlim, 3, 0.2 / side) if row == n_rows - 1 else [])
+            axes.set_yticks(inner_ticks(*ylim, 4, 0.05) if column == 0 else [])
             if row == 0:
                 axes.set_title(_ROWS[kind] if not polarised else f"{STOKES[stokes]}/I" if stokes else "I")
             if stokes >= len(maps):

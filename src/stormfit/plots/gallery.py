@@ -1,6 +1,8 @@
 """Every plot of an event, a fit, a scan or a posterior, by name."""
 
-from collections.abc import Callable
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache, partial
 from pathlib import Path
 
@@ -97,12 +99,24 @@ def plot(thing: Event | Result | Scan | Posterior, kind: str | None = None) -> F
     return figure
 
 
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """A figure is so many small objects that the garbage collector would take a fifth of the time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
 def write_figures(thing: Result | Scan | Posterior, folder: Path) -> list[Path]:
     """Write every plot as a PNG file, in the order in which a report shows them."""
     folder.mkdir(parents=True, exist_ok=True)
     paths = []
     for kind, draw in _drawings(thing).items():
         paths.append(folder / f"{kind}.png")
-        with styled(), replacing(paths[-1]) as scratch:
+        with _uncollected(), styled(), replacing(paths[-1]) as scratch:
             scratch.write_bytes(png(draw()))
     return paths

@@ -52,6 +52,8 @@ class Column:
         if self.nodes:
             return np.r_[0, 0, field, 0, 0], np.r_[0, heights[0], heights, heights[-1], ceiling_km]
         edges = np.r_[0, heights, ceiling_km]
+        if len(field) and np.isnan(field).all():
+            return field, heights
         if self.is_angle:
             gaps = np.full(len(field), np.nan)
             return np.c_[wrapped(field), wrapped(field), gaps].ravel(), np.c_[

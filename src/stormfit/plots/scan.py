@@ -1,6 +1,7 @@
 """The ranking of hypotheses, their rival fields, and profile likelihoods."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -42,7 +43,7 @@ from stormfit.results.tables import heading
 # A hypothesis competes if either criterion puts it this near the best.
 _COMPETITIVE = 10.0
 _MOST_HYPOTHESES, _MOST_MINIMA = 4, 5
-_DASHES = "-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))
+_DASHES: tuple[Any, ...] = "-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))
 # The rises in χ² that hold 68.3%, 95.4% and 99.7%, for one parameter and for two.
 _LEVELS = {1: (1.0, 4.0, 9.0), 2: (2.30, 6.18, 11.83)}
 _HIGHEST_RISE = 25.0
@@ -69,7 +70,7 @@ def plot_ranking(scan: Scan) -> Figure:
                 if gap < 1e6
                 else f"{gap:.1e}"
             )
-            style = {"color": VERMILION, "weight": "bold"} if gap == 0 else {}
+            style: dict[str, Any] = {"color": VERMILION, "weight": "bold"} if gap == 0 else {}
             axes.annotate(
                 words, (gap, row), (3, 0), textcoords="offset points", va="center", fontsize=9, **style
             )
@@ -181,7 +182,7 @@ def _draw_surface(axes: Axes, bar: Axes, profile: Profile) -> list[Line2D | Patc
     handles: list[Line2D | Patch] = []
     # The root is linear about a minimum, so its contours are true between the points of a coarse grid.
     root = np.ma.sqrt(np.ma.maximum(rise, 0))
-    for sigmas, (level, dashes) in enumerate(zip(_LEVELS[2], ("-", "--", ":"), strict=True), 1):
+    for sigmas, (level, dashes) in enumerate(zip(_LEVELS[2], _DASHES, strict=False), 1):
         if min(rise.shape) > 1 and rise.min() < level < rise.max():
             axes.contour(x, y, root, [math.sqrt(level)], colors=ORANGE, linestyles=dashes)
             handles.append(Line2D([], [], color=ORANGE, linestyle=dashes, label=f"{sigmas}σ"))

@@ -26,7 +26,7 @@ from stormfit.plots.style import (
 from stormfit.results.result import EventFit, Result
 
 # A ratio to an intensity that is less significant than this is mostly noise.
-SIGNIFICANT_SIGMA = 2.0
+SIGNIFICANT_SIGMA = 3.0
 WEAK = f"I < {SIGNIFICANT_SIGMA:g}σ"
 _RATIO_LIMIT = 1.25
 _BLOCK_IN = 3.15
@@ -60,6 +60,22 @@ def _dots(axes: Axes, x: Array, y: Array, many: bool, marker: str = "o", **style
     return axes.plot(x, y, marker, markersize=size, markeredgewidth=0.7, **style)[0]
 
 
+def _mark_beyond(axes: Axes, x: Array, y: Array, colour: str) -> list[Line2D]:
+    """A triangle at the edge for each point that is off the scale."""
+    low, high = axes.get_ylim()
+    style: dict[str, Any] = {"color": colour, "mfc": "w", "ms": 4, "mew": 0.7, "label": "off the scale"}
+    return [
+        axes.plot(x[off], np.full(off.sum(), edge), marker, clip_on=False, zorder=3.5, **style)[0]
+        for off, edge, marker in ((y < low, low, "v"), (y > high, high, "^"))
+        if off.any()
+    ]
+
+
+def without_outliers(sizes: Array, least: float) -> float:
+    """The largest, unless that would flatten the rest."""
+    return max(least, min(sizes.max(), 3 * max(least, np.quantile(sizes, 0.9))))
+
+
 def draw_data(
     axes: Axes, fit: EventFit, row: int, colour: str = BLUE, with_errors: bool = True
 ) -> list[Line2D]:
@@ -87,11 +103,10 @@ def draw_data(
     if row:
         axes.set(ylabel=f"{STOKES[row]}/I", ylim=(-_RATIO_LIMIT, _RATIO_LIMIT), yticks=(-1, -0.5, 0, 0.5, 1))
     else:
-        # One antenna's huge error must not flatten the rest.
-        peak = max(np.abs(values[clear]).max(), fit.model[0, clear].max() / unit)
+        peak = without_outliers(np.abs(values[clear]), np.abs(fit.model[0, clear]).max() / unit) or 1.0
         bottom, top = np.clip(low.min(), -0.3 * peak, 0), np.clip(high.max(), peak, 1.5 * peak)
-        axes.set(ylabel=label, ylim=(min(bottom, values[clear].min()) - 0.04 * top, 1.04 * top))
-    return drawn
+        axes.set(ylabel=label, ylim=(bottom - 0.04 * top, 1.04 * top))
+    return drawn + _mark_beyond(axes, distance[clear], values[clear], colour)
 
 
 def draw_residuals(axes: Axes, fit: EventFit, residuals: Array, colour: str = BLUE) -> None:
@@ -99,20 +114,24 @@ def draw_residuals(axes: Axes, fit: EventFit, residuals: Array, colour: str = BL
     axes.axhspan(-1, 1, color="0.9", linewidth=0)
     distance = fit.distance_m[~fit.event.masked]
     _dots(axes, distance, residuals, len(fit.event) > MANY, color=colour, label="residuals")
-    reach = max(3.0, float(np.abs(residuals).max()))
+    reach = without_outliers(np.abs(residuals), 3.0)
     decade = 10 ** math.floor(math.log10(reach))
     tick = decade * math.floor(reach / decade)
     axes.set(ylim=(-1.3 * reach, 1.3 * reach), yticks=(-tick, 0, tick))
+    if tick >= 100:
+        short = f"{tick // decade}e{len(str(decade)) - 1}" if tick >= 1000 else str(tick)
+        axes.set_yticklabels([f"−{short}", "0", short], fontsize=7.5)
+    _mark_beyond(axes, distance, residuals, colour)
 
 
 def stokes_sheet(fit: EventFit, title: str) -> tuple[Figure, list[tuple[Axes, Axes]]]:
     """For each Stokes parameter that was measured, a panel and a strip beneath it."""
     count = len(fit.event.stokes)
     figure = sheet(0.68 + _BLOCK_IN * (2 if count > 1 else 1.3), title)
-    width, height = (2.9, 1.85) if count > 1 else (6.6, 2.8)
+    width, height = (2.85, 1.85) if count > 1 else (6.6, 2.8)
     blocks = []
     for row in range(count):
-        left, top = 0.82 + 3.73 * (row % 2), 0.68 + _BLOCK_IN * (row // 2)
+        left, top = 0.84 + 3.75 * (row % 2), 0.68 + _BLOCK_IN * (row // 2)
         above, below = (
             panel(figure, left, top, width, height, 5),
             panel(figure, left, top + height + 0.05, width, 0.7, 5),
@@ -135,7 +154,7 @@ def plot_stokes(result: Result, number: int = 0) -> Figure:
     fit = result.events[number]
     figure, blocks = stokes_sheet(fit, event_title(result, number))
     model = as_shown(fit.model, fit.model[0], intensity_unit(fit.event)[0])
-    handles = {}
+    handles: dict[object, Line2D] = {}
     for row, (above, below) in enumerate(blocks):
         drawn = draw_data(above, fit, row)
         style = {"color": VERMILION, "label": "model", "zorder": 3}

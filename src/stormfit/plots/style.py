@@ -70,7 +70,8 @@ def title(figure: Figure, words: str, color: str = "k") -> None:
 
 
 def sheet(height_in: float, words: str, width_in: float = WIDTH_IN) -> Figure:
-    figure = Figure(figsize=(width_in, height_in), dpi=_DPI, layout="none", facecolor="white")
+    figure = Figure(figsize=(width_in, height_in), dpi=_DPI, facecolor="white")
+    figure.set_layout_engine("none")
     title(figure, words)
     return figure
 
@@ -87,7 +88,7 @@ def panel(figure: Figure, left: float, top: float, width: float, height: float, 
 def inner_ticks(low: float, high: float, count: int, margin: float = 0.08) -> list[float]:
     """Away from the ends, where their labels would meet those of the next panel."""
     low, high = low + margin * (high - low), high - margin * (high - low)
-    ticks = MaxNLocator(count, steps=[1, 2, 2.5, 4, 5, 10]).tick_values(low, high)
+    ticks = MaxNLocator(count, steps=[1, 2, 2.5, 3, 4, 5, 10]).tick_values(low, high)
     return [float(tick) for tick in ticks if low <= tick <= high]
 
 

@@ -11,6 +11,7 @@ from stormfit.plots.labels import posterior_title, stacked_label
 from stormfit.plots.style import (
     COLOURS,
     WIDTH_IN,
+    inner_ticks,
     legend,
     panel,
     sheet,
@@ -41,6 +42,7 @@ def plot_traces(posterior: Posterior) -> Figure:
             axes.plot(x, y.ravel(), color=COLOURS[ensemble % len(COLOURS)], lw=0.5, alpha=0.8)
         axes.axvspan(0, first_kept, color="0.88", linewidth=0, zorder=0, gid="burn-in")
         axes.set(xlim=(0, max(steps[-1], 1)), gid=name)
+        axes.set_yticks(inner_ticks(*axes.get_ylim(), 3))
         axes.set_ylabel(label, fontsize=9.5)
         axes.yaxis.set_label_coords(-0.62 / 2.45, 0.5)
         if row == n_rows - 1 or place == len(series) - 1:

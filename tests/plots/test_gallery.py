@@ -1,0 +1,130 @@
+import io
+import os
+import subprocess
+import sys
+from dataclasses import replace
+
+import drawn
+import matplotlib
+import numpy as np
+import pytest
+from drawn import HOSTILE
+from PIL import Image
+
+from stormfit import InputError, plot
+from stormfit.plots.gallery import write_figures
+from stormfit.results.scan import Scan
+
+FIT = ["stokes", "footprint", "field"]
+DEPTHS = [0, 300, 600, 900, 1200]
+
+
+def kinds_of(thing):
+    with pytest.raises(InputError, match="has no plot 'stoke'") as refusal:
+        plot(thing, "stoke")
+    return str(refusal.value).split("choose one of: ")[1].split(", ")
+
+
+def twelve_layers():
+    layers = [{"top_km": 12.0 - 0.9 * i, "field_kvm": 8.0 * i, "angle_deg": 100.0 * i} for i in range(12)]
+    return drawn.evaluated(layer=layers)
+
+
+def intensity_alone():
+    return drawn.fair_weather(polarised=False)
+
+
+def tiny_errors():
+    return drawn.evaluated(replace(drawn.event(), sigma=drawn.event().sigma / 1e4))
+
+
+def hostile_scan():
+    return Scan(
+        tuple(drawn.renamed(replace(r, name=HOSTILE + r.name), HOSTILE) for r in drawn.scan().hypotheses)
+    )
+
+
+CASES = {
+    "hostile name": (lambda: drawn.renamed(drawn.result(), HOSTILE * 500), FIT),
+    "twelve layers": (twelve_layers, ["field"]),
+    "intensity alone, no field": (intensity_alone, FIT),
+    "huge residuals": (tiny_errors, ["stokes"]),
+    "one shower's vector": (lambda: drawn.evaluated(layer=drawn.VECTORS), ["field", "vector"]),
+    "tabulated currents": (
+        lambda: drawn.evaluated(profile={"depth_gcm2": DEPTHS, "current_x": [0, 0.01, 0.05, 0.02, 0]}),
+        ["field"],
+    ),
+    "storm": (drawn.storm, ["field", "charge"]),
+    "parallel storm": (lambda: drawn.storm(parallel=True), ["charge"]),
+    "scan": (drawn.scan, ["profile-1", "profile-2"]),
+    "hostile scan": (hostile_scan, ["ranking", "rivals"]),
+    "scan of one": (lambda: Scan((drawn.storm(parallel=True),)), ["ranking", "rivals"]),
+    "posterior": (drawn.sampled, ["corner", "bands", "predictive", "traces"]),
+    "storm's posterior": (lambda: drawn.posterior(drawn.storm()), ["bands"]),
+    "intensity's posterior": (lambda: drawn.posterior(intensity_alone()), ["corner", "bands", "predictive"]),
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("case", CASES)
+def test_no_text_is_cut_or_overlaps_and_nothing_warns(case, monkeypatch):
+    make, kinds = CASES[case]
+    thing = make()
+    for kind in kinds:
+        assert drawn.layout_faults(plot(thing, kind), monkeypatch) == [], kind
+
+
+def test_the_check_of_layouts_sees_cut_and_overlapping_text(monkeypatch):
+    figure = plot(drawn.result(), "field")
+    figure.text(0.99, 0.5, "cut")
+    figure.text(0.5, 0.96, "over")
+    assert drawn.layout_faults(figure, monkeypatch) == ["cut", (figure.get_suptitle(), "over")]
+
+
+def test_an_unknown_kind_is_refused_with_the_kinds_that_there_are():
+    assert kinds_of(drawn.event()) == ["event"]
+    assert kinds_of(drawn.result()) == FIT
+    assert kinds_of(drawn.storm()) == [
+        "field",
+        "charge",
+        *(f"event{i}-{kind}" for i in (1, 2) for kind in FIT),
+    ]
+    assert kinds_of(drawn.scan()) == ["ranking", "rivals", "profile-1", "profile-2"]
+    assert kinds_of(drawn.sampled()) == ["corner", "bands", "predictive", "traces"]
+
+
+def test_a_folders_name_is_refused_with_the_way_to_load_it():
+    with pytest.raises(InputError, match="load_result"):
+        plot("results/fit")
+
+
+def test_a_name_stays_text_in_a_title():
+    (title,) = plot(drawn.renamed(drawn.result(), "$x^2$ \x1b[31m\n雷"), "field").texts
+    assert title.get_text().startswith("$x^2$  [31m ?, 2 layers")
+    assert not title.get_parse_math()
+
+
+def test_the_files_are_the_pictures_that_a_notebook_shows_whatever_the_users_style(tmp_path):
+    with matplotlib.rc_context(
+        {"font.size": 30, "text.usetex": True, "figure.autolayout": True, "text.color": "w"}
+    ):
+        paths = write_figures(drawn.result(), tmp_path)
+    assert sorted(tmp_path.iterdir()) == sorted(paths)
+    assert [path.name for path in paths] == [f"{kind}.png" for kind in FIT]
+    assert paths[2].read_bytes() == plot(drawn.result(), "field")._repr_png_()
+
+
+def test_an_events_plot_shows_itself_in_a_notebook():
+    picture = np.asarray(Image.open(io.BytesIO(plot(drawn.event())._repr_png_())))
+    assert (picture == (0x00, 0x72, 0xB2)).all(axis=-1).any()
+
+
+def test_corners_contours_need_neither_arviz_nor_a_writable_home(tmp_path):
+    (tmp_path / "file").touch()
+    homeless = {key: v for key, v in os.environ.items() if not key.startswith(("XDG_", "MPL"))}
+    homeless |= {"HOME": str(tmp_path / "file" / "home"), "TMPDIR": str(tmp_path)}
+    script = "import sys, stormfit.plots.corner as c; print(c._hist2d().__name__, 'arviz' in sys.modules)"
+    done = subprocess.run(
+        [sys.executable, "-c", script], env=homeless, capture_output=True, text=True, check=True
+    )
+    assert done.stdout.split() == ["hist2d", "False"]

@@ -1,0 +1,60 @@
+from dataclasses import replace
+
+import drawn
+import numpy as np
+import pytest
+from drawn import panel, points, words
+from matplotlib.contour import ContourSet
+
+from stormfit import plot
+
+
+@pytest.mark.parametrize("criterion", ["chi2", "aic", "bic"])
+def test_the_ranking_shows_how_far_each_hypothesis_is_behind_the_best(criterion):
+    figure = plot(drawn.scan(), "ranking")
+    scores = np.array([getattr(result, criterion) for result in drawn.scan().hypotheses])
+    assert [bar.get_width() for bar in panel(figure, criterion).patches] == pytest.approx(
+        scores - scores.min()
+    )
+    assert [label.get_text() for label in figure.axes[0].get_yticklabels()] == [
+        "fair weather",
+        "1 layer",
+        "2 layers",
+    ]
+
+
+def test_rivals_are_the_competing_hypotheses_with_their_other_minima():
+    scan = drawn.scan()
+    best, figure = scan.preferred, plot(scan, "rivals")
+    assert len(figure.axes) == 4
+    assert figure.axes[0].get_title("left") == "2 layers: preferred"
+    assert points(figure.axes[0], f"{best.chi2:.1f}")[2, 0] == best.values["layer1.field_kvm"]
+    assert points(figure.axes[0], f"{best.chi2 + 3:.1f}")[2, 0] == 90 < figure.axes[0].get_xlim()[1]
+
+    close = (replace(best, name="twin"), replace(best, name="triplet"))
+    titles = [
+        axes.get_title("left")
+        for axes in plot(replace(scan, hypotheses=scan.hypotheses + close), "rivals").axes
+    ]
+    assert titles[::2] == ["2 layers: preferred", "twin: ΔBIC = 0.0", "triplet: ΔBIC = 0.0"]
+
+
+def test_a_profile_shows_its_rise_and_marks_the_points_above_the_scale():
+    profile = drawn.scan().profiles[0]
+    (axes,) = plot(drawn.scan(), "profile-1").axes
+    assert points(axes, "all else fitted again") == pytest.approx(np.c_[profile.grids[0], profile.delta_chi2])
+    assert points(axes, "higher")[:, 0] == pytest.approx(
+        profile.grids[0][profile.delta_chi2 > axes.get_ylim()[1]]
+    )
+    assert axes.get_xlabel() == "layer 1 top (km)"
+
+
+def test_a_profile_of_two_has_the_contours_of_two_degrees_of_freedom_and_the_best_angle_on_its_grid():
+    figure = plot(drawn.scan(), "profile-2")
+    axes = figure.axes[0]
+    two_sigma = axes.findobj(ContourSet)[1].get_paths()[0].get_extents()
+    assert (two_sigma.width / 2, two_sigma.height / 2) == pytest.approx(
+        6.18**0.5 * np.array([0.1, 2]), rel=0.04
+    )
+    assert points(axes, "best fit")[0] == pytest.approx([7, -181], abs=5)
+    assert "layers out of order" in words(figure)
