@@ -111,7 +111,8 @@ def plot_corner(posterior: Posterior, names: Sequence[str]) -> Figure:
     ]
     spans = list(map(_span, samples, best, map(posterior.result.limits.get, names)))
 
-    n = len(names)
+    n, labels = len(names), [stacked_label(name) for name in names]
+    sizes = [10 if max(map(len, label.split("\n"))) < 10 else 8.5 for label in labels]
     step = float(np.clip(6.2 / n, 0.82, 3.0))
     figure = sheet(_TOP_IN + n * step + _BOTTOM_IN, "", max(_LEFT_IN + n * step + 0.2, 7.0))
     posterior_title(figure, posterior, "posterior")
@@ -127,10 +128,10 @@ def plot_corner(posterior: Posterior, names: Sequence[str]) -> Figure:
         axes.set_yticks(inner_ticks(*spans[row], 3) if column == 0 < row else [])
         if row == n - 1:
             axes.tick_params("x", labelrotation=90 if step < 1.5 else 0)
-            axes.set_xlabel(stacked_label(names[column]), fontsize=10)
+            axes.set_xlabel(labels[column], fontsize=sizes[column])
             axes.xaxis.set_label_coords(0.5, -(0.62 if step < 1.5 else 0.32) / step)
         if column == 0 < row:
-            axes.set_ylabel(stacked_label(names[row]), fontsize=10)
+            axes.set_ylabel(labels[row], fontsize=sizes[row])
             axes.yaxis.set_label_coords(-0.62 / step, 0.5)
 
     handles = [Patch(color=INNER, label="68%"), Patch(color=OUTER, label="95%")] * (n > 1)

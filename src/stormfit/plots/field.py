@@ -27,7 +27,19 @@ from stormfit.plots.heights import (
     wrapped,
 )
 from stormfit.plots.labels import subject
-from stormfit.plots.style import BLUE, FAINT, GREEN, GREY, VERMILION, legend, note, say, segments, sheet
+from stormfit.plots.style import (
+    BLUE,
+    FAINT,
+    GREEN,
+    GREY,
+    VERMILION,
+    inner_ticks,
+    legend,
+    note,
+    say,
+    segments,
+    sheet,
+)
 from stormfit.results.names import with_error
 from stormfit.results.result import Result, shower_of
 from stormfit.results.tables import CHARGE_ASSUMPTION
@@ -97,8 +109,19 @@ def _draw_column(axes: Axes, result: Result, column: Column, reach: float) -> No
             if dx > 0 and np.isfinite(x)
         ]
         axes.add_collection(PolyCollection(boxes, gid="errors", **_BAND), autolim=False)
-    ends = heights - height_errors, heights + height_errors
-    segments(axes, field, ends[0], field, ends[1], color="k", lw=0.9, marker="_", ms=4, gid="height errors")
+    bars = np.where(height_errors > 0, height_errors, np.nan)
+    segments(
+        axes,
+        field,
+        heights - bars,
+        field,
+        heights + bars,
+        color="k",
+        lw=0.9,
+        marker="_",
+        ms=4,
+        gid="height errors",
+    )
     places = np.r_[(floors + heights) / 2, heights]
     unknown = np.isnan(np.r_[errors, height_errors]) & np.isfinite(np.tile(field, 2))
     if unknown.any():
@@ -126,12 +149,14 @@ def _draw_currents(axes: Axes, shower: Shower, xmax_km: float) -> list[Line2D]:
     currents = shower.currents(shower.axis.distance_at_height(1000 * heights_km))
     axes.axvline(0, color=FAINT, linewidth=0.6, zorder=0)
     axes.set(xlabel="current (e·c per\nparticle at Xmax)", gid="current")
-    return [
+    drawn = [
         *axes.plot(currents.transverse.real, heights_km, color=VERMILION, label="current along v×B"),
         *axes.plot(currents.transverse.imag, heights_km, "--", color=GREEN, label="current along v×(v×B)"),
         *axes.plot(currents.charge, heights_km, "-.", color="k", lw=1, label="charge excess"),
         axes.axhline(xmax_km, color=GREY, linestyle=":", lw=1, label="Xmax"),
     ]
+    axes.set_xticks(inner_ticks(*axes.get_xlim(), 3))
+    return drawn
 
 
 def plot_field(result: Result, number: int = 0) -> Figure:

@@ -105,7 +105,7 @@ def plot_footprint(result: Result, number: int = 0) -> Figure:
     x, y = np.append(spots.x_m, fit.core_m[0]), np.append(spots.y_m, fit.core_m[1])
     reach = 0.55 * max(np.ptp(x), np.ptp(y), 20.0)
     xlim, ylim = ((along.min() + along.max()) / 2 + np.array([-reach, reach]) for along in (x, y))
-    area = side**2 * (3.2 if binned else float(np.clip(1500 / len(x), 2.5, 12)))
+    area = side**2 * (4.6 if binned else float(np.clip(1500 / len(x), 2.5, 12)))
     masked = np.flatnonzero(event.masked)[:: 1 + np.count_nonzero(event.masked) // MANY]
 
     handles: dict[object, Line2D] = {}
@@ -114,8 +114,8 @@ def plot_footprint(result: Result, number: int = 0) -> Figure:
             row, column = (kind, stokes) if polarised else (0, kind)
             axes = panel(figure, _LEFT_IN + column * step, _TOP_IN + row * step, side, side)
             axes.set(xlim=xlim, ylim=ylim, gid=f"{_ROWS[kind]} {STOKES[stokes]}")
-            axes.set_xticks(inner_ticks(*xlim, 3, 0.2 / side) if row == n_rows - 1 else [])
-            axes.set_yticks(inner_ticks(*ylim, 4, 0.05) if column == 0 else [])
+            axes.set_xticks(inner_ticks(xlim[0], xlim[1], 3, 0.2 / side) if row == n_rows - 1 else [])
+            axes.set_yticks(inner_ticks(ylim[0], ylim[1], 3, 0.2 / side) if column == 0 else [])
             if row == 0:
                 axes.set_title(_ROWS[kind] if not polarised else f"{STOKES[stokes]}/I" if stokes else "I")
             if stokes >= len(maps):
@@ -153,7 +153,5 @@ def plot_footprint(result: Result, number: int = 0) -> Figure:
         _colour_bar(panel(figure, _LEFT_IN + i * share + 0.15, bars, share - 0.37, 0.13), *scale)
     legend(figure, list(handles.values()))
     if binned:
-        note(
-            figure, f"Each dot is the mean of a cell of antennas, {np.count_nonzero(~event.masked):,} in all."
-        )
+        note(figure, f"The {np.count_nonzero(~event.masked):,} antennas are averaged in cells.")
     return figure

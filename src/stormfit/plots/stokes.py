@@ -55,8 +55,8 @@ def event_title(result: Result, number: int) -> str:
     return f"{fit.event.name}, {result.name}: χ² = {fit.chi2:.1f} for {fit.n_data} values"
 
 
-def _dots(axes: Axes, x: Array, y: Array, many: bool, marker: str = "o", **style: Any) -> Line2D:
-    size = 0.8 if many else 3.0 if marker == "o" else 3.5
+def _dots(axes: Axes, x: Array, y: Array, antennas: int, marker: str = "o", **style: Any) -> Line2D:
+    size = (3.0 if marker == "o" else 3.8) * float(np.clip(math.sqrt(250 / antennas), 0.25, 1))
     return axes.plot(x, y, marker, markersize=size, markeredgewidth=0.7, **style)[0]
 
 
@@ -80,19 +80,21 @@ def draw_data(
     axes: Axes, fit: EventFit, row: int, colour: str = BLUE, with_errors: bool = True
 ) -> list[Line2D]:
     """One Stokes parameter of the event. Neither masked antennas nor noise sets the scale."""
-    event, distance, many = fit.event, fit.distance_m, len(fit.event) > MANY
+    event, distance = fit.event, fit.distance_m
     unit, label = intensity_unit(event)
     values, errors = (as_shown(rows, event.stokes[0], unit)[row] for rows in (event.stokes, event.sigma))
     weak = ~event.masked & is_weak(event) & (row > 0)
     clear = ~event.masked & ~weak
     low, high = (values - errors)[clear], (values + errors)[clear]
-    with_errors = with_errors and not many
+    with_errors = with_errors and len(event) <= MANY
     if with_errors:
         segments(
             axes, distance[clear], low, distance[clear], high, color=colour, lw=0.5, alpha=0.5, gid="errors"
         )
     drawn = [
-        _dots(axes, distance[chosen], values[chosen], many, marker, color=shade, label=name, zorder=order)
+        _dots(
+            axes, distance[chosen], values[chosen], len(event), marker, color=shade, label=name, zorder=order
+        )
         for chosen, marker, shade, name, order in (
             (clear, "o", colour, "data ± 1σ" if with_errors else "data", 2.1),
             (weak, "o", FAINT, f"data with {WEAK}", 1.5),
@@ -113,7 +115,7 @@ def draw_residuals(axes: Axes, fit: EventFit, residuals: Array, colour: str = BL
     """``residuals`` are those of the antennas that are not masked."""
     axes.axhspan(-1, 1, color="0.9", linewidth=0)
     distance = fit.distance_m[~fit.event.masked]
-    _dots(axes, distance, residuals, len(fit.event) > MANY, color=colour, label="residuals")
+    _dots(axes, distance, residuals, len(fit.event), color=colour, label="residuals")
     reach = without_outliers(np.abs(residuals), 3.0)
     decade = 10 ** math.floor(math.log10(reach))
     tick = decade * math.floor(reach / decade)
@@ -158,7 +160,7 @@ def plot_stokes(result: Result, number: int = 0) -> Figure:
     for row, (above, below) in enumerate(blocks):
         drawn = draw_data(above, fit, row)
         style = {"color": VERMILION, "label": "model", "zorder": 3}
-        drawn.insert(1, _dots(above, fit.distance_m, model[row], len(fit.event) > MANY, "+", **style))
+        drawn.insert(1, _dots(above, fit.distance_m, model[row], len(fit.event), "+", **style))
         handles |= {line.get_label(): line for line in drawn}
         if row < len(fit.residuals):
             draw_residuals(below, fit, fit.residuals[row, ~fit.event.masked])

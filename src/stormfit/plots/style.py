@@ -104,7 +104,7 @@ def say(axes: Axes, words: str) -> None:
 
 def legend(figure: Figure, handles: Sequence[Artist], columns: int | None = None) -> None:
     """Beneath the title, where it can hide no data."""
-    figure.legend(
+    box = figure.legend(
         handles,
         [str(handle.get_label()) for handle in handles],
         loc="upper center",
@@ -116,6 +116,8 @@ def legend(figure: Figure, handles: Sequence[Artist], columns: int | None = None
         columnspacing=1.2,
         handletextpad=0.4,
     )
+    for line in box.get_lines():  # the dots of many antennas are too small to show their colour
+        line.set_markersize(max(line.get_markersize(), 4.5))
 
 
 def segments(axes: Axes, x0: ArrayLike, y0: ArrayLike, x1: ArrayLike, y1: ArrayLike, **style: Any) -> Line2D:
