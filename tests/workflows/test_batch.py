@@ -1,6 +1,7 @@
 """What a batch computes, keeps and refuses. Its jobs run in the test's own process here, which is quicker."""
 
 import json
+import os
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 from importlib import import_module
@@ -15,6 +16,7 @@ import stormfit
 from stormfit import InputError
 from stormfit.batches import execute as execution
 from stormfit.batches.naming import assign_folders
+from stormfit.batches.summary import write_summary
 from stormfit.cli.main import run as command
 
 
@@ -136,6 +138,12 @@ def test_broken_events_get_their_reasons_and_status_2(event, out, tmp_path, caps
     assert (junk["status"], absent["status"], good["status"]) == ("failed", "failed", "ok")
     assert "no line names the columns" in junk["reason"] and "does not exist" in absent["reason"]
     assert "3/3 a: computed" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
+def test_a_pipe_is_refused_and_not_waited_for(batch, tmp_path):
+    os.mkfifo(tmp_path / "pipe.csv")
+    assert "is a pipe" in batch([tmp_path / "pipe.csv"]).failures[0].reason
 
 
 def test_an_event_that_is_now_broken_keeps_its_result_but_shows_none_of_it(batch, event, out):
@@ -307,6 +315,25 @@ def test_the_report_links_each_event_and_keeps_names_as_text(batch, event, out, 
     assert "<script>" not in page and "&lt;script&gt;" in page
     assert summary(out)[1]["event"].startswith("'=")
     assert told(batch([event])) == [("skipped", "")] and not (out / "report.html").exists()
+
+
+def test_run_files_stand_for_their_events_whatever_field_they_describe(event, out, tmp_path):
+    fields = {
+        "vector": "[[layer]]\ntop_km = 5\neast_kvm = 20\nnorth_kvm = 10\nup_kvm = 0",
+        "nodes": "".join(f"[[node]]\nheight_km = {km}\nfield_kvm = 30\nangle_deg = 0\n" for km in (1, 7)),
+    }
+    for name, field in fields.items():
+        text = RUN.replace("layers = 1", f"optimise = false\n[data]\nevent = 'in/a.csv'\n{field}")
+        (tmp_path / f"{name}.toml").write_text(text)
+    done = stormfit.batch([tmp_path / f"{name}.toml" for name in fields], out=out, plots=False)
+    write_summary(done, out, "fit", plots=True)
+    vector, nodes = summary(out)
+    assert (vector["layer1.top_km"], vector["node2.height_km"], nodes["node2.height_km"]) == (
+        "5.0",
+        "",
+        "7.0",
+    )
+    assert "2 with a result" in (out / "report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(

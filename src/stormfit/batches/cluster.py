@@ -4,6 +4,7 @@ A dask worker hands each job to a process of its own. An event that crashes then
 and with it no other event.
 """
 
+import logging
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
@@ -30,8 +31,16 @@ def connected(address: str) -> Iterator[Any]:
             f"no dask scheduler answers at {address!r} ({error}); start one, and give its address as "
             "tcp://HOST:PORT"
         ) from None
-    with client:
+    try:
         yield client
+    finally:
+        # A client whose scheduler has gone logs a page of tracebacks as it closes.
+        logger = logging.getLogger("distributed.client")
+        was_disabled, logger.disabled = logger.disabled, True
+        try:
+            client.close()
+        finally:
+            logger.disabled = was_disabled
 
 
 def _run(job: Job) -> Row:
@@ -39,8 +48,12 @@ def _run(job: Job) -> Row:
 
     worker = get_worker()
     task = worker.state.tasks[worker.get_current_task()]
-    # dask cannot stop a running task. It only marks it, once its client has cancelled it or has gone.
-    return _workers.run(job, lambda: task.state == "cancelled", lambda: None)
+
+    def cancelled() -> bool:
+        """dask cannot stop a running task. It only marks it, once its client has cancelled it or has gone."""
+        return task.state == "cancelled" or worker.status.name in ("closing", "closed")
+
+    return _workers.run(job, cancelled, lambda: None)
 
 
 def _stop_idle() -> None:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import shutil
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -55,6 +56,8 @@ def _digest(data: object) -> str:
 
 
 def _prepare(job: Job) -> _Work:
+    if os.path.exists(job.source) and Path(job.source).is_fifo():  # noqa: PTH110 (never raises)
+        raise InputError(f"{job.source} is a pipe, which a batch cannot read again; save the event as a file")
     run = own_run(job.source, None if job.run is None else Run(**job.run))
     event = as_event(job.source, run)
     if job.task == "scan":

@@ -12,8 +12,9 @@ def _fit_numbers(result: Result) -> dict[str, Any]:
     event = result.events[0].event
     numbers = {key: getattr(result, key) for key in ("chi2", "n_data", "n_free", "n_layers")}
     numbers |= {"zenith_deg": event.zenith_deg, "azimuth_deg": event.azimuth_deg}
-    for name, value in result.values.items():
-        if result.errors[name] != 0 or name.startswith(("xmax", "core", "layer", "node")):
+    for name, value in (result.values | result.derived).items():
+        always = name.startswith(("xmax", "core", "layer", "node"))
+        if name not in result.undetermined and (always or result.errors[name] != 0):
             numbers |= {name: value, f"{name}_error": result.errors[name]}
     return numbers | {"n_warnings": len(result.warnings)}
 
@@ -34,7 +35,8 @@ def finished_row(job: Job, action: str, reason: str) -> Row:
         posterior = stormfit.load_posterior(folder)
         more = {"converged": posterior.converged}
         for name, interval in posterior.parameters.items():
-            more |= {f"{name}_{key}": getattr(interval, key) for key in ("median", "low68", "high68")}
+            if name not in posterior.undetermined:
+                more |= {f"{name}_{key}": getattr(interval, key) for key in ("median", "low68", "high68")}
         flags += [] if posterior.converged else ["not_converged"]
         pages.insert(0, "posterior.html")
     report = next((f"{job.folder}/{page}" for page in pages if (folder / page).is_file()), None)

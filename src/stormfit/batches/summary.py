@@ -1,6 +1,7 @@
 """The batch as a whole: what is printed, summary.csv and the report."""
 
 import json
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -110,12 +111,19 @@ def _estimate(row: Row, name: str) -> tuple[float, float | None]:
     numbers = row.numbers
     if f"{name}_median" in numbers:
         return numbers[f"{name}_median"], (numbers[f"{name}_high68"] - numbers[f"{name}_low68"]) / 2
-    return numbers[name], numbers[f"{name}_error"]
+    return numbers.get(name, math.nan), numbers.get(f"{name}_error")
+
+
+def _strength_kvm(row: Row, layer: str) -> float:
+    """Across the axis, also for a layer that was given as a vector."""
+    if f"{layer}.field_kvm" in row.numbers:
+        return _estimate(row, f"{layer}.field_kvm")[0]
+    return math.hypot(*(_estimate(row, f"{layer}.{key}")[0] for key in ("vxz_kvm", "vxvxz_kvm")))
 
 
 def _report_table(rows: Sequence[Row], task: str) -> Table:
     names = [key for key in _columns(rows) if key.startswith(("xmax", "layer")) and key.endswith("_error")]
-    names = [name.removesuffix("_error") for name in names]
+    names = [name.removesuffix("_error") for name in names if ".vx" not in name]
     cells = [
         [
             row.folder,
@@ -146,9 +154,8 @@ def _write_overview(rows: Sequence[Row], path: Path) -> None:
         if row.status != "ok":
             return Outline(row.folder)
         layers = [f"layer{i + 1}" for i in range(row.numbers["n_layers"])]
-        tops, fields = (
-            tuple(_estimate(row, f"{layer}.{key}")[0] for layer in layers) for key in ("top_km", "field_kvm")
-        )
+        tops = tuple(_estimate(row, f"{layer}.top_km")[0] for layer in layers)
+        fields = tuple(_strength_kvm(row, layer) for layer in layers)
         reduced = row.numbers["chi2"] / max(row.numbers["n_data"] - row.numbers["n_free"], 1)
         return Outline(row.folder, reduced, "poor" in row.flags, *_estimate(row, "xmax_gcm2"), tops, fields)
 

@@ -99,7 +99,7 @@ def _draw_fits(quality: Axes, xmax: Axes, events: Sequence[Outline]) -> list[Lin
     quality.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     quality.yaxis.set_minor_formatter(NullFormatter())
     # One event whose Xmax is hardly constrained must not set the scale.
-    span = (400, 1000) if absent.all() else (np.nanmin(depth) - 50, np.nanmax(depth) + 50)
+    span = (400, 1000) if np.isnan(depth).all() else (np.nanmin(depth) - 50, np.nanmax(depth) + 50)
     xmax.set(ylim=span, ylabel="Xmax (g/cm²)")
     return handles
 
@@ -120,7 +120,7 @@ def _draw_fields(figure: Figure, axes: Axes, events: Sequence[Outline]) -> None:
     layers = PolyCollection(
         boxes, array=fields, cmap="viridis", edgecolors="white", linewidths=0.8 * (len(events) <= _MOST_NAMED)
     )
-    layers.set_clim(0, max(*fields, 1.0))
+    layers.set_clim(0, np.nanmax([*fields, 1.0]))
     axes.add_collection(layers)
     axes.set_ylim(0, 1.08 * max(top for event in events for top in event.tops_km))
     bar = panel(figure, _LEFT_IN + _WIDTH_IN + 0.1, 3.6, 0.13, 2.3)
