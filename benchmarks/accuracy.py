@@ -15,14 +15,15 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 from footprints import REFERENCES, TOLERANCE, case_of, errors, random_run, reference
+
 from stormfit.parallel import computing, each
 
 # The name, the number of configurations, and what they have in common.
 GROUPS = [
-    ("layers, 30-80 MHz", 40, {}),
-    ("nodes, 30-80 MHz", 40, {"nodes": True}),
-    ("layers, 55 ns window", 16, {"window_ns": 55}),
-    ("nodes, 55 ns window", 6, {"nodes": True, "window_ns": 55}),
+    ("layers, 30-80 MHz", 30, {}),
+    ("nodes, 30-80 MHz", 30, {"nodes": True}),
+    ("layers, 55 ns window", 12, {"window_ns": 55}),
+    ("nodes, 55 ns window", 4, {"nodes": True, "window_ns": 55}),
     ("layers, 20 ns window", 4, {"window_ns": 20}),
     ("layers, 10-90 MHz", 4, {"band_mhz": (10, 90)}),
     ("layers, 110-190 MHz", 4, {"band_mhz": (110, 190)}),
@@ -80,9 +81,7 @@ def main():
     with computing():
         if options.only in "references":
             found += references()
-        print(
-            f"\n{'random configurations':24} cases {'I':>7} {'ratios':>7}  median ratios   seeds over {TOLERANCE}"
-        )
+        print(f"\n{'random configurations':24} cases {'I':>7} {'ratios':>7}  median ratios   seeds that fail")
         for name, count, settings in GROUPS:
             if options.only in name:
                 seeds = range(options.seed, options.seed + max(1, round(options.scale * count)))

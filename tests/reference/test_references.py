@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-
 from footprints import REFERENCES, TOLERANCE, errors, reference
 
 

@@ -49,6 +49,12 @@ def _ring_averages(radii_m: Array, rings_m: Array, distances_m: Array) -> tuple[
     return csr_array((weights.ravel(), where), shape=shape), csr_array((along.ravel(), where), shape=shape)
 
 
+def _along_axis(sources: Array, rays: Array) -> Array:
+    """sources[ring, ζ] and rays[ζ, distance] to [ring and distance]."""
+    # Where a shower has hardly begun, its currents would be subnormal numbers, which are slow.
+    return (np.where(np.abs(sources) > 1e-25, sources, 0).astype(np.complex64) @ rays).ravel()
+
+
 def direct_spectra(shower: Shower, radii_m: Array, frequencies_mhz: Array, fineness: float = 1.0) -> Array:
     """(E_x, E_y, E_radial)[radius, frequency]."""
     # The rays' phases turn faster at higher frequencies, most of all with distance.
@@ -59,7 +65,7 @@ def direct_spectra(shower: Shower, radii_m: Array, frequencies_mhz: Array, finen
     index = 1 + shower.axis.mean_refractivity(zeta)[:, None]
 
     kink = 100 * shower.cloud.thickness_axis_m / (shower.cloud.thickness_100_m + 1e-9)
-    ring_edges = np.geomspace(0.2, _CLOUD_RADIUS_M, int(36 * fineness))
+    ring_edges = np.geomspace(0.2, _CLOUD_RADIUS_M, int(36 * fineness * speed**0.3))
     rings, d_ring = gauss_panels(np.union1d(ring_edges, [0, min(kink, _CLOUD_RADIUS_M)]), 3)
     thickening = shower.cloud.thickening(currents.force_kevm)
 
@@ -73,17 +79,22 @@ def direct_spectra(shower: Shower, radii_m: Array, frequencies_mhz: Array, finen
     distances = np.linspace(0.1, np.sqrt(reach), count) ** 2
     average, average_along = _ring_averages(radii_m, rings, distances)
     path = index * np.hypot(zeta[:, None], distances)
+    delay, strength = path - zeta[:, None], (1 / path).astype(np.float32)
 
+    rays = np.empty(path.shape, dtype=np.complex64)
     spectra = np.empty((3, len(radii_m), len(frequencies_mhz)), dtype=complex)
     for i, k in enumerate(WAVENUMBER_PER_MHZ * frequencies_mhz):
-        rays = np.exp(-1j * k * (path - zeta[:, None])) / path
+        # Within one turn, single precision is ample.
+        turns = k / (2 * np.pi) * delay
+        phase = (2 * np.pi * (np.rint(turns) - turns)).astype(np.float32)
+        rays.real, rays.imag = np.cos(phase) * strength, np.sin(phase) * strength
         outer, inner = cloud(1.01 * rings, k), cloud(0.99 * rings, k)
         spectra[:2, :, i] = [
-            -1j * k * (average @ (((outer + inner) / 2 * j) @ rays).ravel()) for j in sources[:2]
+            -1j * k * (average @ _along_axis((outer + inner) / 2 * j, rays)) for j in sources[:2]
         ]
         # The derivative of a convolution may be taken on the cloud, which is the smoother factor.
         slope = (outer - inner) / (0.02 * rings[:, None])
-        spectra[2, :, i] = average_along @ ((slope * sources[2]) @ rays).ravel()
+        spectra[2, :, i] = average_along @ _along_axis(slope * sources[2], rays)
     return spectra
 
 

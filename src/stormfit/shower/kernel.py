@@ -133,6 +133,17 @@ def _node_force(row: Array, height: Array, fx: Array, fy: Array, inside: Array) 
         fx[i] += row[j + 1] + t * (row[j + 4] - row[j + 1])
         fy[i] += row[j + 2] + t * (row[j + 5] - row[j + 2])
         inside[i] = (_share_below(top - i) - _share_below(bottom - i)) / (1 - _share_below(-float(i)))
+    # As at a layer's top, put back what a sum over the grid misses of the bend at each inner node.
+    for j in range(first + 3, last, 3):
+        place = _locate(height, row[j], 1.0)
+        i = min(max(int(place), 0), len(height) - 2)
+        f, cell = place - i, height[i + 1] - height[i]
+        missed = (f * (f - 1) + 1 / 6) / 2
+        below, above = cell / max(row[j] - row[j - 3], cell), cell / max(row[j + 3] - row[j], cell)
+        for c, force in ((1, fx), (2, fy)):
+            bend = (row[j + 3 + c] - row[j + c]) * above - (row[j + c] - row[j - 3 + c]) * below
+            force[i] += missed * bend * (1 - f)
+            force[i + 1] += missed * bend * f
 
 
 @step
