@@ -129,8 +129,8 @@ def _report_table(rows: Sequence[Row], task: str) -> Table:
             row.folder,
             row.status,
             *_quality(row),
-            *(with_error(*_estimate(row, name)) if name in row.numbers else "" for name in names),
             _flags(row),
+            *(with_error(*_estimate(row, name)) if name in row.numbers else "" for name in names),
         ]
         for row in rows
     ]
@@ -140,7 +140,7 @@ def _report_table(rows: Sequence[Row], task: str) -> Table:
         "sample": "The values are the posterior's medians, with half the width of the 68% interval.",
     }[task]
     title = f"{_events(len(rows))}, {sum(row.status == 'ok' for row in rows)} with a result"
-    header = ["event", "status", "χ²", "values", "layers", *map(heading, names), "flags"]
+    header = ["event", "status", "χ²", "values", "layers", "flags", *map(heading, names)]
     return Table(
         title, header, cells, f"{note} Layers count from the top. Each event's page has its warnings."
     )
