@@ -67,6 +67,10 @@ def test_a_batch_equals_its_rows_one_by_one(case):
     assert np.abs(stokes(case, rows) - alone).max() < 1e-12 * alone.max()
 
 
+def test_an_empty_batch_gives_no_footprints(case):
+    assert stokes(case, scattered(case, 0)).shape == (0, 4, len(case.x_m))
+
+
 def test_single_precision_differs_only_by_rounding(case):
     rows = scattered(case, 9)
     exact = stokes(case, rows)

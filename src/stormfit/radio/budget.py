@@ -35,7 +35,7 @@ def needed_bytes(plan: Plan) -> float:
     rays = sum(8 * len(p.frequencies_mhz) * len(p.ray_grid.distances_m) * points for p in plan.panels)
     clouds = 64 * 1600 * variants * max(len(panel.frequencies_mhz) for panel in plan.panels)
     one_radius = 16 * points * variants
-    return 1e8 + rays + clouds + 6 * n_k * one_radius + 0.8 * n_k * len(plan.radii_m) * one_radius
+    return 1e8 + rays + clouds + 6 * n_k * one_radius + n_k * len(plan.radii_m) * one_radius
 
 
 def check_budget(plan: Plan) -> None:

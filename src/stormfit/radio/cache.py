@@ -185,8 +185,10 @@ def build_cache(plan: Plan) -> RayCache:
     where = list(zip(radius[used], mode[used], part[used], strict=True))
 
     def compress(kind: int) -> Chain:
-        rows = [(np.imag if p else np.real)(maps[i][m, kind]) / float(scale[i]) for i, m, p in where]
-        first, middle, packed = _compress(np.array(rows), kind, trials, peaks, plan.accuracy / 1.2)
+        rows = np.empty((len(where), *maps[0].shape[2:]), np.float32)
+        for row, (i, m, imaginary) in zip(rows, where, strict=True):
+            row[...] = (np.imag if imaginary else np.real)(maps[i][m, kind]) / float(scale[i])
+        first, middle, packed = _compress(rows, kind, trials, peaks, plan.accuracy / 1.2)
         last = np.zeros((len(packed), len(used)))
         last[:, used] = packed * scale[radius[used]]
         return Chain(*(np.ascontiguousarray(matrix, np.float32) for matrix in (first, middle, last)))

@@ -37,6 +37,8 @@ class Model:
         # Copies, since every kind of array (strided, read-only) would have the kernels compiled anew.
         rows, x_m, y_m = np.array(rows, float, order="C"), np.array(x_m, float), np.array(y_m, float)
         out = np.empty((len(rows), 4, len(x_m)))
+        if not len(rows):
+            return out
         transverse, charge = self._modes(rows, rough)
         rest = rows, x_m, y_m, *self._radial_grid, out
         if window_ns := self.plan.observation.window_ns:
