@@ -60,6 +60,10 @@ CASES = {
     "hostile scan": (hostile_scan, ["ranking", "rivals"]),
     "scan of one": (lambda: Scan((drawn.storm(parallel=True),)), ["ranking", "rivals"]),
     "posterior": (drawn.sampled, ["corner", "bands", "predictive", "traces"]),
+    "long ticks": (
+        lambda: drawn.posterior(drawn.fair_weather(), core_x_m=(-120, 0.02), core_y_m=(-120, 0.02)),
+        ["traces"],
+    ),
     "storm's posterior": (lambda: drawn.posterior(drawn.storm()), ["bands"]),
     "intensity's posterior": (lambda: drawn.posterior(intensity_alone()), ["corner", "bands", "predictive"]),
 }

@@ -24,7 +24,7 @@ from stormfit.results.posterior import Posterior
 _ONE_SHEET, _PER_SHEET = 15, 12
 _MOST_SAMPLES = 30_000
 _BINS = 28
-_LEFT_IN, _TOP_IN, _BOTTOM_IN = 1.25, 0.5, 1.4
+_LEFT_IN, _TOP_IN, _BOTTOM_IN = 1.35, 0.5, 1.52
 
 
 @cache
@@ -129,10 +129,10 @@ def plot_corner(posterior: Posterior, names: Sequence[str]) -> Figure:
         if row == n - 1:
             axes.tick_params("x", labelrotation=90 if step < 1.5 else 0)
             axes.set_xlabel(labels[column], fontsize=sizes[column])
-            axes.xaxis.set_label_coords(0.5, -(0.62 if step < 1.5 else 0.32) / step)
+            axes.xaxis.set_label_coords(0.5, -(0.74 if step < 1.5 else 0.32) / step)
         if column == 0 < row:
             axes.set_ylabel(labels[row], fontsize=sizes[row])
-            axes.yaxis.set_label_coords(-0.62 / step, 0.5)
+            axes.yaxis.set_label_coords(-0.74 / step, 0.5)
 
     handles = [Patch(color=INNER, label="68%"), Patch(color=OUTER, label="95%")] * (n > 1)
     best_fit = Line2D([], [], color=VERMILION, marker="P", mec="w", ms=9, label="best fit")

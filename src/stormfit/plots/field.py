@@ -26,7 +26,7 @@ from stormfit.plots.heights import (
     seen_by,
     wrapped,
 )
-from stormfit.plots.labels import subject
+from stormfit.plots.labels import one_event, subject
 from stormfit.plots.style import (
     BLUE,
     FAINT,
@@ -163,7 +163,7 @@ def plot_field(result: Result, number: int = 0) -> Figure:
     """The field across one shower's axis, and the current that it drives."""
     shown, shower = seen_by(result, number), shower_of(result, number)
     xmax_km = float(shower.axis.height(np.array(shower.distance_to_max_m))) / 1000
-    figure = sheet(5.2, f"{result.events[number].event.name}, {result.name}: the field across the axis")
+    figure = sheet(5.2, f"{one_event(result, number)}: the field across the axis")
     panels = height_panels(figure, 3, 0.88, 3.55, max(_ceiling(result, shown[0].heights), 1.3 * xmax_km + 3))
     handles = [*_draw_columns(panels[:2], result, shown), *_draw_currents(panels[2], shower, xmax_km)]
     legend(figure, handles, (len(handles) + 1) // 2)

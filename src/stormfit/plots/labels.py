@@ -14,6 +14,12 @@ def events_of(result: Result) -> str:
     return f"{len(result.events)} events" if result.joint else result.events[0].event.name
 
 
+def one_event(result: Result, number: int) -> str:
+    """The events of a storm may share a name."""
+    name = result.events[number].event.name
+    return f"Event {number + 1}, {name}" if result.joint else f"{name}, {result.name}"
+
+
 def subject(result: Result) -> str:
     return f"{events_of(result)}, {result.name}"
 

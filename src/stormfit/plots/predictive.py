@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 
 from stormfit.arrays import Array
 from stormfit.inference.likelihood import ROBUST_DOF, Likelihood
-from stormfit.plots.labels import posterior_title
+from stormfit.plots.labels import one_event, posterior_title
 from stormfit.plots.stokes import (
     as_shown,
     draw_data,
@@ -65,7 +65,12 @@ def plot_predictive(posterior: Posterior, number: int, footprints: Array) -> Fig
     residuals = likelihood.compare(np.ascontiguousarray(np.median(footprints, axis=0)[None]), 1.0)[0][0]
 
     figure, blocks = stokes_sheet(fit, "")
-    posterior_title(figure, posterior, "posterior predictive", f"{event.name}, {posterior.result.name}")
+    what = (
+        "posterior predictive"
+        if fit is whole
+        else f"predicted at {len(event):,} of {len(whole.event):,} antennas"
+    )
+    posterior_title(figure, posterior, what, one_event(posterior.result, number))
     distance = fit.distance_m[used]
     handles: dict[object, Line2D] = {}
     for row, (above, below) in enumerate(blocks):
@@ -84,8 +89,4 @@ def plot_predictive(posterior: Posterior, number: int, footprints: Array) -> Fig
             not_fitted(below)
     bars = Patch(color=INNER, label="68% predicted"), Patch(color=OUTER, label="95% predicted")
     legend(figure, [*handles.values(), *bars])
-    if fit is not whole:
-        posterior_title(
-            figure, posterior, f"predictive, {len(event):,} of {len(whole.event):,} antennas", event.name
-        )
     return figure

@@ -1,6 +1,7 @@
 """The ranking of hypotheses, their rival fields, and profile likelihoods."""
 
 import math
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,7 @@ from stormfit.plots.style import (
 )
 from stormfit.results.result import Result
 from stormfit.results.scan import Profile, Scan
-from stormfit.results.tables import heading
+from stormfit.results.tables import heading, printable
 
 # A hypothesis competes if either criterion puts it this near the best.
 _COMPETITIVE = 10.0
@@ -49,9 +50,14 @@ _LEVELS = {1: (1.0, 4.0, 9.0), 2: (2.30, 6.18, 11.83)}
 _HIGHEST_RISE = 25.0
 
 
+def _in_two_lines(name: str) -> str:
+    first, *rest = textwrap.wrap(printable(name), 19) or [""]
+    return "\n".join(plain(line, 1.45, 9.5) for line in (first, " ".join(rest)) if line)
+
+
 def plot_ranking(scan: Scan) -> Figure:
     results = scan.hypotheses
-    rows, height = np.arange(len(results)), 0.34 * max(len(results), 3)
+    rows, height = np.arange(len(results)), 0.38 * max(len(results), 3)
     figure = sheet(height + 1.55, f"{events_of(scan.preferred)}: BIC prefers {scan.preferred.name}")
     for i, (criterion, word) in enumerate((("chi2", "χ²"), ("aic", "AIC"), ("bic", "BIC"))):
         scores = np.array([getattr(result, criterion) for result in results])
@@ -85,7 +91,7 @@ def plot_ranking(scan: Scan) -> Figure:
             gid=criterion,
         )
         axes.set_title(f"least {word}: {scores.min():.1f}")
-        axes.set_yticks(rows, [plain(result.name, 1.45, 9.5) if i == 0 else "" for result in results])
+        axes.set_yticks(rows, [_in_two_lines(result.name) if i == 0 else "" for result in results])
     note(figure, "The scales are logarithmic above 1.")
     return figure
 

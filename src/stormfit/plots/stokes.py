@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 
 from stormfit.arrays import Array
 from stormfit.event import STOKES, Event
+from stormfit.plots.labels import one_event
 from stormfit.plots.style import (
     BLUE,
     FAINT,
@@ -52,7 +53,7 @@ def as_shown(stokes: Array, intensity: Array, unit: float) -> Array:
 
 def event_title(result: Result, number: int) -> str:
     fit = result.events[number]
-    return f"{fit.event.name}, {result.name}: χ² = {fit.chi2:.1f} for {fit.n_data} values"
+    return f"{one_event(result, number)}: χ² = {fit.chi2:.1f} for {fit.n_data} values"
 
 
 def _dots(axes: Axes, x: Array, y: Array, antennas: int, marker: str = "o", **style: Any) -> Line2D:

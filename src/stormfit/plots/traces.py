@@ -33,7 +33,7 @@ def plot_traces(posterior: Posterior) -> Figure:
     posterior_title(figure, posterior, "chains")
     for place, (label, name, chain) in enumerate(series):
         column, row = divmod(place, n_rows)
-        axes = panel(figure, 1.2 + column * (WIDTH_IN / 2 - 0.05), 0.68 + row * pitch, 2.45, pitch - 0.08, 3)
+        axes = panel(figure, 1.3 + column * (WIDTH_IN / 2 - 0.05), 0.68 + row * pitch, 2.35, pitch - 0.08, 3)
         for ensemble, walkers in enumerate(chain[:, rows, :_TRACE_WALKERS]):
             x, y = (
                 np.tile(np.r_[steps, np.nan], walkers.shape[1]),
@@ -44,7 +44,7 @@ def plot_traces(posterior: Posterior) -> Figure:
         axes.set(xlim=(0, max(steps[-1], 1)), gid=name)
         axes.set_yticks(inner_ticks(*axes.get_ylim(), 3))
         axes.set_ylabel(label, fontsize=9.5)
-        axes.yaxis.set_label_coords(-0.62 / 2.45, 0.5)
+        axes.yaxis.set_label_coords(-0.74 / 2.35, 0.5)
         if row == n_rows - 1 or place == len(series) - 1:
             axes.set_xlabel("step")
         else:

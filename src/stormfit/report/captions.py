@@ -9,10 +9,11 @@ _CAPTIONS = {
     "antenna. Beneath each are the residuals, data minus model, with ±1σ shaded.",
     "footprint": "The data, the model and the residuals (data minus model) at the antennas, in the shower "
     "plane. The cross marks the fitted core.",
-    "field": "The fitted field against height, with the 1σ errors of the fit, which describe the best "
-    "minimum alone.",
+    "field": "The fitted field against height. Its 1σ errors describe the best minimum alone; sample the "
+    "posterior to weigh any rivals.",
     "vector": "The components of the fitted field against height, with the 1σ errors of the fit.",
     "charge": f"The charge per area, from the jumps in the vertical field. {CHARGE_ASSUMPTION}",
+    "overview": "The batch at a glance, with a column for each event in the order of the table.",
     "ranking": "How far each hypothesis lies behind the best by χ², AIC and BIC. Shorter is better.",
     "rivals": "The fields of the hypotheses that compete with the preferred one, and of their other minima.",
     "profile": "The rise in χ² when the parameters shown are held and all others are fitted again.",

@@ -26,6 +26,11 @@ def _as_text(value: Any) -> str:
     return "\n".join(line if line.isprintable() else printable(line) for line in str(value).split("\n"))
 
 
+def _wordy_columns(table: Table) -> set[int]:
+    """These are set as prose, and the rest as numbers."""
+    return {column for row in table.rows for column, cell in enumerate(row) if len(cell) > 32}
+
+
 @cache
 def _templates() -> jinja2.Environment:
     return jinja2.Environment(
@@ -47,7 +52,11 @@ def _write(template: str, path: Path, figure_paths: Sequence[Path], **content: A
         }
         for file in map(Path, figure_paths)
     ]
-    page = _templates().get_template(template).render(figures=figures, version=__version__, **content)
+    page = (
+        _templates()
+        .get_template(template)
+        .render(figures=figures, version=__version__, wordy_columns=_wordy_columns, **content)
+    )
     write_text(Path(path), page)
 
 
