@@ -83,9 +83,9 @@ def test_a_prior_pulls_as_a_measurement_would_and_stays_out_of_chi2():
 
 
 def test_a_limit_holds_and_is_reported():
-    layers = [{"top_km": 7.0, "angle_deg": {"min": 185.0, "max": 220.0}}, {"top_km": 3.5}]
+    layers = [{"top_km": 7.0, "angle_deg": {"min": 176.0, "max": 220.0}}, {"top_km": 3.5}]
     result = stormfit.fit(TWO_LAYERS, Run(layer=layers))
-    assert result.values["layer1.angle_deg"] == pytest.approx(-175)
+    assert result.values["layer1.angle_deg"] == pytest.approx(176)
     assert any(w.startswith("layer1.angle_deg is at its lower limit") for w in result.warnings)
 
 

@@ -4,33 +4,18 @@ A field whose strength and angle are both free is sampled as two components, whi
 no singularity at zero. The prior stays flat in strength and in angle.
 """
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from stormfit.arrays import Array
-from stormfit.inference.fit import Valley, valleys_among
 from stormfit.inference.problem import Problem
-from stormfit.inference.search import default_starts, search
+from stormfit.inference.scouting import Site
 from stormfit.inference.space import Space, wrap
-from stormfit.progress import Progress
 
-# A minimum this far above the best in χ² would need e¹⁵ times its volume to count.
-_REACH_CHI2 = 30.0
-_MOST_MODES = 8
 # Single precision is good to about 1e-6 of the peak, which only errors smaller than this would notice.
 _FINEST_ERROR = 1e-3
-
-
-def modes_in_reach(
-    problem: Problem, known: Sequence[Mapping[str, float]], seed: int, progress: Progress
-) -> list[Valley]:
-    """The fit's minima and those of a second search, since a mode that is missed has no weight."""
-    count = max(default_starts(problem), problem.run.fit.starts or 0)
-    points = search(problem, np.random.default_rng([seed, 1]), known, count, progress)
-    return valleys_among(problem, points.x, _REACH_CHI2, _MOST_MODES, polished=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,14 +74,10 @@ class Density:
             angle -= 360 * np.round(np.median(angle[:, burn_in:]) / 360)
         return x
 
-    def mode(self, x: Array) -> tuple[Array, Array]:
-        """A minimum's coordinates and a covariance, from the curvature but no wider than the scales."""
-        space = self.problem.space
-        slopes = self.problem.linearise(x[None])[1][0]
-        widest = np.minimum(1, (space.high - space.low) / (2 * space.scale))
-        covariance = np.linalg.inv(slopes @ slopes.T + np.diag(widest**-2.0)) * np.outer(
-            space.scale, space.scale
-        )
+    def start(self, site: Site) -> tuple[Array, Array]:
+        """A site's coordinates, and a covariance about it."""
+        space, x = self.problem.space, site.x
+        covariance = np.linalg.inv(site.precision(self.problem, 1.0)) * np.outer(space.scale, space.scale)
         centre, turn = x.copy(), np.eye(len(space))
         centre[self._lone_angles] = self.best[self._lone_angles] + wrap((x - self.best)[self._lone_angles])
         for i, j in zip(space.strengths, space.angles, strict=True):

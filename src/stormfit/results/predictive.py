@@ -11,7 +11,7 @@ from stormfit.results.result import Result
 
 
 def sampled_problem(result: Result) -> Problem:
-    """A fit's problem, with the posterior's likelihood, and its parameters free even if it was only evaluated."""
+    """A fit's problem with the posterior's likelihood. Its parameters are free even if it was not fitted."""
     fit = result.run.fit
     kind = fit.posterior_likelihood or ("correlated" if fit.likelihood == "default" else fit.likelihood)
     run = result.run.updated(fit={"optimise": True, "likelihood": kind})

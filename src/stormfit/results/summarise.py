@@ -46,7 +46,8 @@ def _derived(problem: Problem, chains: Chains, kept: Array) -> dict[str, Interva
 def _modes(problem: Problem, chains: Chains, burn_in: int, minima: Array) -> tuple[Mode, ...]:
     points = chains.points[:, burn_in:].reshape(-1, len(problem.space))
     points = points[np.random.default_rng(0).permutation(len(points))[:_MODE_SAMPLES]]
-    weights = np.bincount(chains.modes_of(points), minlength=len(minima)) / len(points)
+    minima, owner = np.unique(minima, axis=0, return_inverse=True)
+    weights = np.bincount(owner.ravel()[chains.modes_of(points)], minlength=len(minima)) / len(points)
     order = [k for k in np.argsort(-weights, kind="stable") if weights[k] >= _LIGHTEST_MODE]
     return tuple(
         Mode(float(weights[k]), problem.chi2(minima[k]), problem.space.named(minima[k])) for k in order

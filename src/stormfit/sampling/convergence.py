@@ -11,8 +11,8 @@ import numpy as np
 
 from stormfit.arrays import Array
 
-# The kept chain must be this many autocorrelation times long.
-LEAST_TAUS = 30
+# The kept chain must be this many autocorrelation times long. With some 200 walkers that is 4,000 in all.
+LEAST_TAUS = 20
 MOST_RHAT = 1.01
 _LEVELS = (np.arange(400) + 0.5) / 400
 _SCORES = np.array([NormalDist().inv_cdf(level) for level in _LEVELS])

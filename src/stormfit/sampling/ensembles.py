@@ -1,6 +1,6 @@
 """Independent emcee ensembles, which mix differential evolution with jumps drawn from a fitted mixture.
 
-Differential evolution follows a valley of any shape. The jumps cross between modes, and since they pass the
+Differential evolution first explores each mode. The jumps cross between modes, and since they pass the
 Metropolis test, each mode gets its true weight however rough the mixture is. The mixture is refitted at
 doubling intervals while the chains mix badly, and only what follows its last change is kept.
 
@@ -21,10 +21,10 @@ from stormfit.sampling.walk import Target, walk
 
 ENSEMBLES = 4
 BLOCK_STEPS = 64
-_WARM_STEPS = 120
+_WARM_STEPS = 100
 # Some jumps always aim at all the modes alike, so that none is forgotten.
-_ANCHOR_SHARE = 0.15
-_MOST_COMPONENTS = 14
+_ANCHOR_SHARE = 0.12
+_MOST_COMPONENTS = 12
 _TRAINING_SAMPLES = 12_000
 _WARM, _STEP, _REFIT = range(3)
 
@@ -134,18 +134,22 @@ def _advanced(target: Target, chains: Chains) -> Chains:
 
 
 def _refitted(chains: Chains) -> Mixture:
-    """One component for each mode serves most posteriors best. Finer ones join in while that is not enough."""
+    """One component for each mode, and more for the tails and branches that those propose too seldom."""
     rng = np.random.default_rng([chains.seed, _REFIT, chains.step])
-    recent = chains.points[:, np.searchsorted(chains.steps, chains.step // 3) :]
-    recent = rng.permutation(recent.reshape(-1, recent.shape[-1]))[:_TRAINING_SAMPLES]
-    modes = chains.modes_of(recent)
-    groups = [recent[modes == k] for k in np.flatnonzero(np.bincount(modes) >= 8 * recent.shape[1])]
-    mixtures = [chains.anchors, *(fit_mixture(group, 1, rng) for group in groups)]
-    shares = [_ANCHOR_SHARE, *(len(group) / len(recent) for group in groups)]
-    if chains.refits:
-        mixtures.append(fit_mixture(recent, min(len(groups) + 2 * chains.refits, _MOST_COMPONENTS), rng))
-        shares.append(min(chains.refits, 3))
-    return Mixture.joined(mixtures, shares)
+    recent = slice(np.searchsorted(chains.steps, chains.step // 5), None)
+    chosen = rng.permutation(chains.log_prob[:, recent].size)[:_TRAINING_SAMPLES]
+    points = chains.points[:, recent].reshape(-1, chains.points.shape[-1])[chosen]
+    modes = chains.modes_of(points)
+    groups = [points[modes == k] for k in np.flatnonzero(np.bincount(modes) >= 8 * points.shape[1])]
+    bulk = Mixture.joined([fit_mixture(group, 1, rng) for group in groups], [len(group) for group in groups])
+
+    shortfall = chains.log_prob[:, recent].ravel()[chosen] - bulk.log_density(points)
+    need = np.exp(np.clip(shortfall - np.median(shortfall), -1, 4))
+    missed = points[rng.choice(len(points), len(points), p=need / need.sum())]
+    rest = fit_mixture(missed, min(2 + 3 * chains.refits, _MOST_COMPONENTS), rng)
+    return Mixture.joined(
+        [chains.anchors, bulk, rest], [_ANCHOR_SHARE, 0.6, min(0.4 + 0.3 * chains.refits, 1.2)]
+    )
 
 
 def _replanned(chains: Chains, diagnosis: Diagnosis) -> Chains:

@@ -8,6 +8,7 @@ parabola in the earlier ones. That map is triangular, so its Jacobian is constan
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -61,34 +62,60 @@ class Mixture:
         diagonal = np.einsum("kii->ki", self.shears[:, :, _terms(self.means.shape[1])[2]])
         return np.log(self.weights) + np.linalg.slogdet(self.axes)[1] + np.log(diagonal).sum(axis=1)
 
+    @cached_property
+    def _inverse_axes(self) -> Array:
+        return np.linalg.inv(self.axes)
+
+    def _whitened(self, points: Array) -> Array:
+        """[component, coordinate, point]."""
+        return self.shears @ _expanded(self.axes @ (points.T - self.means[:, :, None]))
+
+    def _placed(self, which: Array, white: Array) -> Array:
+        """The inverse, for white[point, coordinate] and one component for each point, or one for all."""
+        first, second, own = _terms(white.shape[1])
+        z, terms, shears = _with_one(white.T), np.ones((len(first), len(white))), self.shears[which].T
+        for j, (start, stop) in enumerate(pairwise([*own, len(first)])):
+            z[j + 1] = (z[j + 1] - (shears[:start, j] * terms[:start]).sum(axis=0)) / shears[start, j]
+            terms[start:stop] = z[first[start:stop]] * z[second[start:stop]]
+        return self.means[which] + (self._inverse_axes[which] @ z[1:].T[:, :, None])[:, :, 0]
+
+    def _log_parts(self, white: Array) -> Array:
+        squares = np.einsum("kin,kin->kn", white, white)
+        return self._log_scales[:, None] - (_DOF + white.shape[1]) / 2 * np.log1p(squares / _DOF)
+
     def log_parts(self, points: Array) -> Array:
         """ln of weight × density [component, point], up to one constant."""
-        squares = []
-        for start in range(0, len(points), 128):  # pieces that stay in the processor's cache
-            z = self.axes @ (points[start : start + 128].T - self.means[:, :, None])
-            white = self.shears @ _expanded(z)
-            squares.append(np.einsum("kin,kin->kn", white, white))
-        return self._log_scales[:, None] - (_DOF + points.shape[1]) / 2 * np.log1p(np.hstack(squares) / _DOF)
+        pieces = range(0, len(points), 64)  # small enough for the processor's cache
+        return np.hstack([self._log_parts(self._whitened(points[i : i + 64])) for i in pieces])
 
     def log_density(self, points: Array) -> Array:
-        parts = self.log_parts(points)
-        top = parts.max(axis=0)
-        return top + np.log(np.exp(parts - top).sum(axis=0))
+        return _log_sum(self.log_parts(points))
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
-        n = self.means.shape[1]
-        first, second, own = _terms(n)
         drawn = []
         for k, size in enumerate(rng.multinomial(count, self.weights)):
-            z = _with_one(rng.normal(size=(n, size)) * np.sqrt(_DOF / rng.chisquare(_DOF, size)))
-            terms = np.ones((len(first), size))
-            for j, (row, start, stop) in enumerate(
-                zip(self.shears[k], own, [*own[1:], len(first)], strict=True), 1
-            ):
-                z[j] = (z[j] - row[:start] @ terms[:start]) / row[start]
-                terms[start:stop] = z[first[start:stop]] * z[second[start:stop]]
-            drawn.append(self.means[k] + np.linalg.solve(self.axes[k], z[1:]).T)
+            spread = np.sqrt(_DOF / rng.chisquare(_DOF, (size, 1)))
+            drawn.append(self._placed(np.array([k]), spread * rng.normal(size=(size, self.means.shape[1]))))
         return rng.permutation(np.vstack(drawn))
+
+    def slide(self, points: Array, turn: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        """New points, correlated by cos(turn) with the old, and the log-density of the old.
+
+        Given a point's component and its Student-t's hidden scale it is Gaussian, and takes an autoregressive
+        step. That is reversible with respect to the mixture, so the Hastings term is an independent draw's.
+        """
+        white = self._whitened(points)
+        parts = self._log_parts(white)
+        which = (parts + rng.gumbel(size=parts.shape)).argmax(axis=0)
+        own = white[which, :, np.arange(len(points))]
+        spread = np.sqrt((_DOF + (own**2).sum(axis=1)) / rng.chisquare(_DOF + own.shape[1], len(own)))
+        new = np.cos(turn)[:, None] * own + (np.sin(turn) * spread)[:, None] * rng.normal(size=own.shape)
+        return self._placed(which, new), _log_sum(parts)
+
+
+def _log_sum(parts: Array) -> Array:
+    top = parts.max(axis=0)
+    return top + np.log(np.exp(parts - top).sum(axis=0))
 
 
 def _component(samples: Array, shares: Array, bent: bool) -> tuple[Array, Array, Array]:

@@ -1,6 +1,7 @@
 """One emcee ensemble, for one block of steps."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -8,7 +9,9 @@ import numpy as np
 from stormfit.arrays import Array
 from stormfit.sampling.mixture import Mixture
 
-_JUMP_SHARE = 0.75
+# How often each kind of move is made: differential evolution, long and short; jumps; slides.
+_SHARES = 0.08, 0.12, 0.6, 0.2
+_TURNS = np.log([0.2, 1.2])
 
 
 class Target(Protocol):
@@ -38,6 +41,12 @@ class _Jumps:
         return drawn, old - new
 
 
+def _slide(mixture: Mixture, rng: np.random.Generator, points: Array, _: object) -> tuple[Array, Array]:
+    """Part of the way to a fresh draw. It frees a walker from a place that the mixture all but misses."""
+    drawn, old = mixture.slide(points, np.exp(rng.uniform(*_TURNS, len(points))), rng)
+    return drawn, old - mixture.log_density(drawn)
+
+
 def walk(
     target: Target, proposal: Mixture | None, steps: int, start: tuple[Array, Array | None, Sequence[int]]
 ) -> tuple[Array, Array]:
@@ -53,13 +62,16 @@ def walk(
     rng = np.random.default_rng(seed)
     # Not DESnookerMove, which is biased. The shorter steps serve curved valleys.
     usual, short = emcee.moves.DEMove(), emcee.moves.DEMove(gamma0=0.7 / np.sqrt(2 * walkers.shape[1]))
-    moves: list[tuple[Any, float]] = [(usual, 0.6 * (1 - _JUMP_SHARE)), (short, 0.4 * (1 - _JUMP_SHARE))]
+    moves: list[Any] = [usual, short]
     if proposal is not None:
-        moves.append((emcee.moves.MHMove(_Jumps(target, proposal, rng)), _JUMP_SHARE))
-    sampler = Sampler(*walkers.shape, target.log_prob, moves=moves, vectorize=True)
+        moves += map(emcee.moves.MHMove, (_Jumps(target, proposal, rng), partial(_slide, proposal, rng)))
+    sampler = Sampler(
+        *walkers.shape, target.log_prob, moves=list(zip(moves, _SHARES, strict=False)), vectorize=True
+    )
     # emcee takes a generator's state as its seed; it would ignore the generator itself.
     random = np.random.RandomState(rng.integers(2**32, size=4))
     state = emcee.State(walkers, log_prob=log_prob, random_state=random.get_state())
     run = sampler.sample(state, iterations=steps, store=False, skip_initial_state_check=True)
-    points, values = zip(*((now.coords.copy(), now.log_prob.copy()) for now in run), strict=True)
+    with np.errstate(over="ignore", invalid="ignore"):  # a draw far out in a bent tail is simply rejected
+        points, values = zip(*((now.coords.copy(), now.log_prob.copy()) for now in run), strict=True)
     return np.array(points), np.array(values)

@@ -12,7 +12,8 @@ from stormfit.files.atomic import check_writable
 from stormfit.files.folder import CHAIN, owned_files, staging
 from stormfit.files.table_writer import write_table
 from stormfit.inference.problem import Problem
-from stormfit.inference.target import Density, modes_in_reach
+from stormfit.inference.scouting import find_sites
+from stormfit.inference.target import Density
 from stormfit.parallel import computing
 from stormfit.progress import Progress, silent
 from stormfit.results.chain_file import read_state, write_chain
@@ -50,10 +51,11 @@ def _stored(folder: Path, result: Result, seed: int | None, overwrite: bool) -> 
 
 
 def _begun(problem: Problem, result: Result, seed: int, progress: Progress) -> tuple[Chains, Array]:
-    valleys = modes_in_reach(problem, [minimum.values for minimum in result.minima], seed, progress)
-    density = Density(problem, valleys[0].x)
+    """The chains before their first step, and the minimum that each of their starts belongs to."""
+    sites = find_sites(problem, [minimum.values for minimum in result.minima], seed, progress)
+    density = Density(problem, sites[0].x)
     progress("Exploring each minimum", 0.0)
-    return start_chains(density, [density.mode(v.x) for v in valleys], seed), np.array([v.x for v in valleys])
+    return start_chains(density, list(map(density.start, sites)), seed), np.array([s.minimum for s in sites])
 
 
 def _write_summary(posterior: Posterior, folder: Path, plots: bool, progress: Progress) -> None:
