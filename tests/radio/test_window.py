@@ -33,6 +33,17 @@ def test_the_window_is_centred_on_the_peak_between_samples(centre, half):
     assert intensity(bell(centre, 4), half) == pytest.approx(4 * np.sqrt(np.pi) * erf(half / 4), rel=2e-3)
 
 
+@pytest.mark.parametrize("shift", [0.0, 0.25, 0.5, 0.75])
+def test_a_window_that_cuts_a_second_pulse_does_not_depend_on_where_the_samples_fall(shift):
+    def power(times):
+        return np.sinc((times - 20) / 5) ** 2 + 0.8 * np.sinc((times - 26.5) / 5) ** 2
+
+    fine = np.linspace(15, 25, 10_001)
+    inside = fine[power(fine).argmax()] + np.linspace(-6.9, 6.9, 10_001)
+    expected = np.trapezoid(power(inside), inside)
+    assert intensity(power(TIMES + shift), 6.9) == pytest.approx(expected, rel=5e-4)
+
+
 def test_the_window_passes_to_a_rival_peak_without_a_jump():
     heights = np.linspace(0.99, 1.01, 201)
     found = np.array([intensity(bell(14, 2) + height * bell(33, 3), 5.5) for height in heights])

@@ -13,12 +13,11 @@ from stormfit.radio.budget import check_budget
 from stormfit.radio.cache import RayCache, build_cache, output_order
 from stormfit.radio.plan import RADIUS_OFFSET_M, Plan
 from stormfit.radio.spectrum import METRES_PER_NS, polarised
-from stormfit.radio.window import MARGIN, windowed
+from stormfit.radio.window import margin, windowed
 from stormfit.shower.family import CORE_X, CORE_Y
 
 # A pulse's clock starts when radiation from this depth arrives. That hardly leaves a delay with radius.
 _CLOCK_DEPTH_GCM2 = 400.0
-_OVERSAMPLING = 4
 # Fewer rows are faster in double precision, which needs no BLAS.
 _FEWEST_ROUGH_ROWS = 4
 
@@ -30,6 +29,7 @@ class Model:
         self.cache = cache
         self.plan = cache.plan
         self._radial_grid = RADIUS_OFFSET_M, self.plan.radius_step
+        self._oversampling = max(5 * self.plan.fineness, 4)
 
     def stokes(self, rows: Array, x_m: Array, y_m: Array, rough: bool = False) -> Array:
         """[row, (I, Q, U, V), antenna]."""
@@ -41,10 +41,11 @@ class Model:
             return out
         transverse, charge = self._modes(rows, rough)
         rest = rows, x_m, y_m, *self._radial_grid, out
-        if window_ns := self.plan.observation.window_ns:
+        if self.plan.observation.window_ns:
             pulses = self._rough_pulses if rough else self._pulses
-            half = window_ns / 2000 * _OVERSAMPLING * self.plan.observation.width_mhz
-            windowed(transverse, charge, self.cache.counts, pulses, half, *rest)
+            windowed(
+                transverse, charge, self.cache.counts, pulses, self._half_window(self._oversampling), *rest
+            )
         else:
             whole_trace(transverse, charge, self.cache.counts, *rest)
         return out
@@ -65,14 +66,19 @@ class Model:
         transverse, charge, weights = self.plan.sources(rows, np.float32 if rough else np.float64)
         return self.cache.transverse(transverse, weights), self.cache.charge(charge, weights)
 
-    def _signals(self, oversampling: int) -> Array:
+    def _half_window(self, oversampling: float) -> float:
+        """In samples."""
+        observation = self.plan.observation
+        return (observation.window_ns or 0) / 2000 * oversampling * observation.width_mhz
+
+    def _signals(self, oversampling: float) -> Array:
         """The modes' analytic signals [radius, mode, time], ``oversampling`` samples to 1/bandwidth."""
         plan = self.plan
         axis, observation = plan.family.axis, plan.observation
         step_us = 1 / (oversampling * observation.width_mhz)
-        reach_us = (observation.window_ns or 0) / 2000 + MARGIN * step_us
+        reach_us = margin(self._half_window(oversampling)) * step_us
         latest_us = plan.latest_peak_m / METRES_PER_NS / 1000
-        searched = max(1.25 * latest_us / step_us, WIDTH)
+        searched = max(1.2 * latest_us / step_us, WIDTH)
         count = WIDTH * math.ceil((searched + 2 * reach_us / step_us) / WIDTH)
         times_us = np.arange(count) * step_us - 0.25 * latest_us - reach_us
 
@@ -84,7 +90,8 @@ class Model:
 
     @cached_property
     def _pulses(self) -> Array:
-        signals = self._signals(_OVERSAMPLING) / math.sqrt(_OVERSAMPLING * self.plan.observation.width_mhz)
+        rate_mhz = self._oversampling * self.plan.observation.width_mhz
+        signals = self._signals(self._oversampling) / math.sqrt(rate_mhz)
         return np.stack([signals.real, signals.imag], axis=2)
 
     @cached_property

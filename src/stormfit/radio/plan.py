@@ -141,7 +141,7 @@ class Plan:
 
     @property
     def latest_peak_m(self) -> float:
-        """A window's peak is sought up to this long, as a length, after the pulse from Xmax."""
+        """A window's peak is sought up to about this long, as a length, after the pulse from Xmax."""
         return self.fineness * (10 + 800 / max(self.observation.band_mhz[0], 15))
 
     @cached_property

@@ -20,8 +20,14 @@ from stormfit.radio.assembly import (
 
 # Peaks that differ in power by less than this fraction share the window, which keeps it continuous.
 _RIVAL = 0.005
-# Samples at each end of the pulse that a window's weights and a peak's fit reach beyond half the window.
-MARGIN = 3
+
+
+def margin(half: float) -> int:
+    """The samples at each end of a pulse that hold no peak, because its window or its fit reaches them."""
+    return max(int(half) + 3, 5)
+
+
+_margin = step(margin)
 
 
 @step
@@ -56,8 +62,12 @@ def _sample_products(
 
 @step
 def _derivatives(power: Array, t: int) -> tuple[float, float]:
-    a, b, c, d, e = power[t - 2], power[t - 1], power[t], power[t + 1], power[t + 2]
-    return (8 * (d - b) - (e - a)) / 12, (16 * (b + d) - 30 * c - (a + e)) / 12
+    """Central differences of eighth order: a double pulse's power varies as fast as the band allows."""
+    slope, bend = 0.0, -205 / 72 * power[t]
+    for i, weight in ((1, 4 / 5), (2, -1 / 5), (3, 4 / 105), (4, -1 / 280)):
+        before, after = power[np.uint64(t - i)], power[np.uint64(t + i)]
+        slope, bend = slope + weight * (after - before), bend + 2 * weight / i * (after + before)
+    return slope, bend
 
 
 @step
@@ -137,7 +147,8 @@ def windowed(
     pulses[radius, mode, (real, imaginary), time] are the modes' analytic signals.
     """
     n_radii, n_times = len(pulses), pulses.shape[3]
-    first, last = int(half) + MARGIN, n_times - 1 - int(half) - MARGIN
+    first = _margin(half)
+    last = n_times - 1 - first
     # After the nine products comes xx + yy + rr, the part of the power that is the same at every azimuth.
     spline = np.empty((n_radii + 2, 10 * n_times), pulses.dtype)
     power, weights = np.empty(n_times, pulses.dtype), np.zeros(n_times + WIDTH, pulses.dtype)
