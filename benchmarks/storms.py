@@ -43,7 +43,8 @@ def main():
     print(f"Below the true parameters' χ²: {sum(row[1] < row[2] for row in rows)} of {len(rows)} storms")
     within = ", ".join(f"{np.mean(pulls < n):.1%} within {n}σ" for n in (1, 2, 3))
     print(
-        f"Of {len(pulls)} components: {within}; worst {pulls.max():.1f}σ; median error {np.median(errors):.1f} kV/m"
+        f"Of {len(pulls)} components: {within}; worst {pulls.max():.1f}σ; "
+        f"median error {np.median(errors):.1f} kV/m"
     )
 
 

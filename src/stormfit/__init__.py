@@ -12,6 +12,7 @@ _HOMES = {
     "Event": "event",
     "InputError": "errors",
     "Posterior": "results.posterior",
+    "Pulses": "radio.pulses",
     "Result": "results.result",
     "Run": "settings.run",
     "Scan": "results.scan",
@@ -44,6 +45,7 @@ if TYPE_CHECKING:
     from stormfit.files.run_file import load_run as load_run
     from stormfit.geometry.frame import Site as Site
     from stormfit.plots.gallery import plot as plot
+    from stormfit.radio.pulses import Pulses as Pulses
     from stormfit.radio.traces import event_from_traces as event_from_traces
     from stormfit.results.posterior import Posterior as Posterior
     from stormfit.results.posterior_store import load_posterior as load_posterior

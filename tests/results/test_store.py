@@ -107,6 +107,7 @@ def test_requested_footprints_are_the_fitted_models(tmp_path):
     for name, rows in (("grid", 121), ("distance_80", 72), ("angle_90", 100)):
         table = np.genfromtxt(tmp_path / f"{name}.csv", delimiter=",", names=True)
         assert len(table) == rows
+    assert "\n1,0.0,80.0," in (tmp_path / "pulses.csv").read_text()
     assert table["x_m"] == pytest.approx(-30)
     # The event was simulated in the footprint's own unit.
     expected = stormfit.footprint(run, table["x_m"], table["y_m"])[0]

@@ -93,6 +93,7 @@ def test_a_layer_where_there_is_no_field_is_weak_and_unconstrained():
     result = stormfit.fit(FAIR, Run(layer=[{"top_km": {"value": 5.0, "fixed": True}, "field_kvm": 0.0}]))
     assert result.values["layer1.field_kvm"] < 3 * result.errors["layer1.field_kvm"] < 3
     assert result.errors["layer1.angle_deg"] > 15
+    assert "weak_field" in result.flags
 
 
 def test_the_field_is_also_given_along_v_cross_z():

@@ -128,7 +128,8 @@ class Posterior(Printable):
             shown = ["undetermined", "", ""] if name in self.undetermined else numbers
             rows.append([heading(name), *shown, f"{interval.ess:.0f}", f"{interval.rhat:.3f}"])
         state = "converged" if self.converged else "NOT converged"
-        title = f"Posterior of {self.result.name} ({self.likelihood} likelihood): {state} after {self.steps[-1]} steps"
+        title = f"Posterior of {self.result.name} ({self.likelihood} likelihood): "
+        title += f"{state} after {self.steps[-1]} steps"
         header = ["parameter", "median", "68%", "95%", "effective samples", "R-hat"]
         tables = [Table(title, header, rows, CHARGE_ASSUMPTION if self.result.joint else "")]
         if len(self.modes) > 1:

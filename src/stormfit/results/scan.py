@@ -77,7 +77,10 @@ class Scan(Printable):
         if (gap := self._fair_weather_gap) is None:
             return f"{sentence}, and fair weather was not held against a field."
         verdict = "excluded" if self.fair_weather_excluded else "not excluded"
-        return f"{sentence}, and fair weather is {verdict} (ΔBIC = {gap:.1f})."
+        doubt = ", but only by a field within the model's own error" * ("weak_field" in best.flags)
+        return (
+            f"{sentence}, and fair weather is {verdict} (ΔBIC = {gap:.1f}){doubt * (gap > _EXCLUDING_BIC)}."
+        )
 
     @property
     def warnings(self) -> tuple[str, ...]:  # type: ignore[override]

@@ -3,10 +3,14 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
+import numpy as np
+
+from stormfit.arrays import Array
 from stormfit.inference.derived import blind_direction
 from stormfit.inference.fit import Valley
 from stormfit.inference.problem import Problem
 from stormfit.results.result import EventFit
+from stormfit.shower.family import N_SCALARS
 
 Finding = tuple[str, str]
 
@@ -14,6 +18,7 @@ _IMPROBABLE = 1e-3
 # A minimum is a rival within this χ². The model's own errors can move χ² by some tens.
 _RIVAL_CHI2 = 50.0
 _EQUAL_CHI2 = 10.0
+_WEAK_KVM = 10.0
 
 
 def chance(chi2: float, freedom: float) -> float:
@@ -62,13 +67,25 @@ def _strangers(problem: Problem, fits: Sequence[EventFit]) -> Iterator[Finding]:
         if fit.own_chi2 is None:
             continue
         # Alone, an event is free in the top and two components of each layer.
-        excess = (fit.chi2 - fit.own_chi2) / max(fit.own_chi2 / fit.n_data, 1)
+        # Noise alone widens that gain beyond χ²'s law, by up to about twice where many antennas are faint.
+        excess = (fit.chi2 - fit.own_chi2) / (2 * max(fit.own_chi2 / fit.n_data, 1))
         if chance(excess, 3 * len(problem.space.stack)) < _IMPROBABLE / len(fits):
             yield (
                 "does_not_belong",
                 f"Event {number} ({fit.event.name}) has χ² = {fit.chi2:.1f} in the shared field but "
                 f"{fit.own_chi2:.1f} alone. It does not belong, or another pulls the field away.",
             )
+
+
+def _too_weak(problem: Problem, x: Array) -> Iterator[Finding]:
+    rows = np.vstack([layout.rows(problem.space.values(x[None])) for layout in problem.layouts])
+    fields = np.hypot(rows[:, N_SCALARS + 1 :: 3], rows[:, N_SCALARS + 2 :: 3])
+    if len(problem.space) and fields.size and fields.max() < _WEAK_KVM:
+        yield (
+            "weak_field",
+            f"No field exceeds {_WEAK_KVM:g} kV/m. The model's own error can pass for a field so weak, as it "
+            "does on fair-weather CoREAS showers, so this is no evidence of a thundercloud.",
+        )
 
 
 def findings(
@@ -99,5 +116,6 @@ def findings(
             f"{', '.join(loose)} {'is' if len(loose) == 1 else 'are'} unconstrained: the error spans much of "
             "the allowed range. Use fewer layers, give a prior, or sample the posterior.",
         )
+    yield from _too_weak(problem, best.x)
     yield from _rivals(valleys, chi2 / freedom)
     yield from _strangers(problem, fits)

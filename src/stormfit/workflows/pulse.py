@@ -67,13 +67,14 @@ def write_pulses_at_distances(
     band_mhz: tuple[float, float] | None,
     peak_particles: float,
     folder: Path,
+    plots: bool = True,
 ) -> None:
     """Answer MGMR3D's ``dist`` requests with ``PULSE_FILES``, in a folder that the caller is staging.
 
     The antennas stand on the v×(v×B) axis, counted from the core, where the charge excess is all along y.
     """
     x_m, y_m = _positions(0.0, distances_m)
-    _write(compute_pulses(shower, x_m, y_m, band_mhz, peak_particles), peak_particles, folder)
+    _write(compute_pulses(shower, x_m, y_m, band_mhz, peak_particles), peak_particles, folder, plots)
 
 
 def _positions(x_m: ArrayLike, y_m: ArrayLike) -> tuple[Array, Array]:
@@ -90,9 +91,7 @@ def _positions(x_m: ArrayLike, y_m: ArrayLike) -> tuple[Array, Array]:
     return x.copy(), y.copy()
 
 
-def _write(pulses: Pulses, peak_particles: float, folder: Path) -> None:
-    from stormfit.plots.pulse import plot_pulses, plot_spectra
-
+def _write(pulses: Pulses, peak_particles: float, folder: Path, plots: bool = True) -> None:
     band = "filtered to {:g}-{:g} MHz".format(*pulses.band_mhz) if pulses.band_mhz else "unfiltered"
     comments = (
         f"Simulated by stormfit for {peak_particles:g} particles at the maximum; {band}",
@@ -109,8 +108,11 @@ def _write(pulses: Pulses, peak_particles: float, folder: Path) -> None:
     paths = [folder / name for name in PULSE_FILES]
     write_table(paths[0], _table(pulses, "time_ns", pulses.time_ns.round(6), in_time), comments)
     write_table(paths[1], _table(pulses, "frequency_mhz", pulses.frequency_mhz, in_frequency), comments)
-    plot_pulses(pulses).savefig(paths[2], dpi=150)
-    plot_spectra(pulses).savefig(paths[3], dpi=150)
+    if plots:
+        from stormfit.plots.pulse import plot_pulses, plot_spectra
+
+        plot_pulses(pulses).savefig(paths[2], dpi=150)
+        plot_spectra(pulses).savefig(paths[3], dpi=150)
 
 
 def _parts(transverse: Array, charge_excess: Array) -> dict[str, Array]:

@@ -21,6 +21,7 @@ from stormfit.results.scan import Scan
 from stormfit.results.scan_store import folder_names, scan_record, write_ranking
 from stormfit.results.store import prefixes, write_events, write_index
 from stormfit.settings.run import Run
+from stormfit.settings.tables import DEFAULT_PEAK_PARTICLES
 
 _USUAL_FILES = "event.csv", "model.csv", "currents.csv", "scan.csv", "stokes.png", "report.html"
 
@@ -40,7 +41,7 @@ def claim(out: str | Path | None, overwrite: bool, run: Run, events: Sequence[Ev
             )
 
 
-def _write_requests(result: Result, number: int, prefix: str, folder: Path) -> None:
+def _write_requests(result: Result, number: int, prefix: str, folder: Path, plots: bool) -> None:
     requests = dict(requested_positions(result.run.output))
     if not requests:
         return
@@ -58,6 +59,13 @@ def _write_requests(result: Result, number: int, prefix: str, folder: Path) -> N
         at = from_core + core
         stokes = model.stokes(layout.row(result.values)[None], at.real.copy(), at.imag.copy())[0]
         write_footprint(folder / f"{prefix}{name}", from_core, core, fit.scale * stokes)
+    if (distances_m := result.run.output.distances_m) and not result.joint:
+        from stormfit.workflows.pulse import write_pulses_at_distances
+
+        particles = result.run.shower.peak_particles or DEFAULT_PEAK_PARTICLES
+        write_pulses_at_distances(
+            shower_of(result), distances_m, fit.event.band_mhz, particles, folder, plots
+        )
 
 
 def write_pictures(
@@ -76,7 +84,7 @@ def write_result(result: Result, folder: Path, plots: bool, progress: Progress =
     checksums = write_events(result, folder)
     for number, prefix in enumerate(prefixes(result.joint, len(result.events))):
         write_currents(shower_of(result, number), folder / f"{prefix}currents.csv")
-        _write_requests(result, number, prefix, folder)
+        _write_requests(result, number, prefix, folder, plots)
     if plots:
         write_pictures(result, folder, "report.html", progress)
     write_index(folder / "result.json", {**to_record(result), "checksums": checksums})

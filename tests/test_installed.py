@@ -1,0 +1,38 @@
+"""The package as users get it: installed outside the checkout, where nothing can be written but the output."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+from examples import FAIR
+
+
+def run(*arguments, **how):
+    done = subprocess.run(list(map(str, arguments)), capture_output=True, text=True, **how)
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def test_a_wheel_simulates_and_fits_with_no_writable_home_or_install(root, tmp_path):
+    site, blocker = tmp_path / "site", tmp_path / "not-a-folder"
+    run(sys.executable, "-m", "hatchling", "build", "--target", "wheel", "--directory", tmp_path, cwd=root)
+    shutil.unpack_archive(next(tmp_path.glob("*.whl")), site, "zip")
+    # A file in a folder's place stops even root from writing there.
+    blocker.touch()
+    for package in list(site.rglob("__init__.py")):
+        (package.parent / "__pycache__").touch()
+    inherited = {k: v for k, v in os.environ.items() if not k.startswith(("NUMBA_", "MPL", "XDG_"))}
+    how = {"cwd": tmp_path, "env": inherited | {"PYTHONPATH": str(site), "HOME": str(blocker / "home")}}
+    script = f"""
+import stormfit
+from stormfit.cli.main import run
+assert stormfit.__file__.startswith({str(site)!r})
+assert run(["simulate", {str(FAIR.with_suffix(".toml"))!r}, "--snr", "50", "--out", "event.csv"]) == 0
+assert run(["fit", "event.csv", "--layers", "0", "--out", "fit"]) == 0
+"""
+    assert "Compiling the model" in run(sys.executable, "-c", script, **how).stderr
+    result = json.loads((tmp_path / "fit" / "result.json").read_text())
+    assert abs(result["shower"]["xmax_gcm2"] - 680) < 4 * result["errors"]["shower"]["xmax_gcm2"]
+    assert (tmp_path / "fit" / "report.html").stat().st_size > 50_000
