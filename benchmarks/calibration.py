@@ -15,6 +15,13 @@ import stormfit
 GROUPS = {"tops": "top_km", "strengths": "field_kvm", "angles": "angle_deg", "Xmax": "xmax_gcm2"}
 
 
+def rise(truth, event, likelihood):
+    """χ² at the truth over the nearest minimum, per free parameter: 1 on average for honest errors."""
+    run = truth.updated(fit={"likelihood": likelihood, "starts": 0})
+    nearest = stormfit.fit(event, run)
+    return (at_truth(run, event).chi2 - nearest.chi2) / nearest.n_free
+
+
 def one_event(number, seed):
     truth, event = random_event(number, seed)
     true, layers = at_truth(truth, event).values, len(truth.layer)
@@ -28,6 +35,7 @@ def one_event(number, seed):
         held[name] = [i.low68 <= near <= i.high68, i.low95 <= near <= i.high95, pull <= 1, pull <= 1.96]
     return {
         "held": {name: list(map(bool, flags)) for name, flags in held.items()},
+        "rise": {likelihood: rise(truth, event, likelihood) for likelihood in ("default", "correlated")},
         "converged": posterior.converged,
         "steps": int(posterior.steps[-1]),
         "modes": len(posterior.modes),
@@ -46,6 +54,12 @@ def report(rows):
         share = held.mean(axis=0)
         print(
             f"{group:10}  {len(held):6}  {share[0]:13.1%}  {share[1]:.1%}  {share[2]:23.1%}  {share[3]:.1%}"
+        )
+    for likelihood in rows[0]["rise"]:
+        rises = np.array([row["rise"][likelihood] for row in rows])
+        error = rises.std() / np.sqrt(len(rises))
+        print(
+            f"χ² at the truth over the minimum, per parameter, {likelihood}: {rises.mean():.2f} ± {error:.2f}"
         )
     for criterion in ("bic", "aic"):
         surplus = np.array([row[criterion] for row in rows])

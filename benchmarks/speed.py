@@ -112,7 +112,7 @@ def commands(event, folder):
     notes = [
         f"The first run announced its compilation: {'Compiling' in first.stderr}.",
         "χ² for 0 to 4 layers: " + ", ".join(f"{h['chi2']:.1f}" for h in scan["hypotheses"]),
-        f"Posterior: converged {posterior['converged']}, {posterior['steps']} steps, {least:.0f} effective samples.",
+        f"Posterior: converged {posterior['converged']}, {posterior['steps']} steps, ESS {least:.0f}.",
     ]
     return [(name, o.seconds, target, o.peak_mb) for name, o, target in outcomes], notes
 

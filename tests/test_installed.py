@@ -1,4 +1,4 @@
-"""The package as users get it: installed outside the checkout, where nothing can be written but the output."""
+"""The package as users get it: outside the checkout, where only the output can be written."""
 
 import json
 import os

@@ -34,6 +34,14 @@ def test_the_footprint_moves_with_the_core_and_grows_with_the_square_of_the_part
     assert moved == pytest.approx(4 * centred, rel=1e-6)
 
 
+def test_a_pancake_that_does_not_grow_with_radius_is_the_limit_of_one_that_hardly_does():
+    flat, nearly = (
+        stormfit.footprint(true_run(FAIR, model={"thickness_100_m": thickness}), [50, 150], 0)
+        for thickness in (0, 1e-3)
+    )
+    assert flat == pytest.approx(nearly, abs=1e-3 * flat.max())
+
+
 def test_noise_follows_the_seed_and_the_snr():
     first, again, other = (stormfit.simulate(true_run(FAIR), snr=10, seed=seed) for seed in (1, 1, 2))
     assert np.array_equal(first.stokes, again.stokes)

@@ -1,5 +1,7 @@
 """The stormfit command. Nothing slow is imported until a command needs it."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -69,9 +71,20 @@ def run(arguments: list[str] | None = None) -> int:
     return 0
 
 
-def main() -> None:
+def _lighten_process() -> None:
+    """What only a program, and no library, may do to its process to start and end sooner."""
     # BLAS is held to one thread anyway, and its idle threads would cost time and address space.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects and little garbage, and nothing needs collecting at the end.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    if sys.argv[1:2] != ["batch"]:
+        # lmfit loads pandas wherever it is installed, for a use that we never make. dask may need it.
+        sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
+
+
+def main() -> None:
+    _lighten_process()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a terminal may know no Greek

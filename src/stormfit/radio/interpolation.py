@@ -32,7 +32,8 @@ class Span:
 
     @property
     def nodes(self) -> Array:
-        return self.low * (self.high / self.low) ** ((1 + self.positions) / 2)
+        share = (1 + self.positions) / 2
+        return self.low ** (1 - share) * self.high**share
 
     @property
     def root_nodes(self) -> Array:
