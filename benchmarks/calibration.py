@@ -12,6 +12,8 @@ from population import at_truth, in_parallel, offset, random_event
 
 import stormfit
 
+# An eighth of the default, to bound the time. A run that has not converged by then counts like the others.
+MOST_STEPS = 2048
 GROUPS = {"tops": "top_km", "strengths": "field_kvm", "angles": "angle_deg", "Xmax": "xmax_gcm2"}
 
 
@@ -27,7 +29,7 @@ def one_event(number, seed):
     true, layers = at_truth(truth, event).values, len(truth.layer)
     scan = stormfit.scan(event)
     fit = scan.hypotheses[layers]
-    posterior = stormfit.sample(fit)
+    posterior = stormfit.sample(fit, max_steps=MOST_STEPS)
     held = {}
     for name, i in posterior.parameters.items():
         near = i.median - offset(name, i.median, true[name])

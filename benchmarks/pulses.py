@@ -47,7 +47,7 @@ def errors(run):
 def main():
     print(f"{'distance (m)':44}", *(f"{radius:8g}" for radius in RADII_M))
     runs = {name: stormfit.load_run(ROOT / f"{name}.toml") for name in RUNS}
-    for thickness_m in (1, 0.0001):
+    for thickness_m in (1, 0):
         runs[f"thickness_100_m = {thickness_m}"] = runs[RUNS[0]].updated(
             model={"thickness_100_m": thickness_m}
         )

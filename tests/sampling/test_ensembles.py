@@ -1,5 +1,7 @@
 """The sampler, as it is configured for users, on densities whose answers are known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -100,3 +102,12 @@ def test_the_seed_alone_decides_the_chain():
     assert np.array_equal(first, again)
     assert not np.array_equal(first, sampled(target, start, seed=6, max_steps=64)[0].points)
     assert not np.array_equal(first[0], first[1])
+
+
+def test_a_run_that_ends_just_after_a_late_refit_is_not_converged():
+    target = Gaussians([1], [np.zeros(2)], [np.eye(2)])
+    late = replace(
+        sampled(target, [(np.zeros(2), np.eye(2))], max_steps=64)[0], refits=8, refit_row=64, next_check=999
+    )
+    chains, converged = run_chains(target, late, 1, 128, lambda _: None)
+    assert (len(chains.steps), converged) == (65, False)

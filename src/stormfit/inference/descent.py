@@ -63,7 +63,7 @@ def limited_steps(problem: Problem, x: Array, matrix: Array, gradient: Array) ->
         held |= crossing & (np.arange(len(normals)) == worst[..., None])
 
 
-def _normal_equations(problem: Problem, x: Array) -> tuple[Array, Array, Array]:
+def normal_equations(problem: Problem, x: Array) -> tuple[Array, Array, Array]:
     size = max(1, problem.batch // (len(problem.space) + 1))
     pieces = []
     for start in range(0, len(x), size):
@@ -83,7 +83,7 @@ def _descend(problem: Problem, points: Points, steps: int) -> Points:
         moving = np.flatnonzero(~settled)
         if not len(moving):
             break
-        before, gradient, matrix = _normal_equations(problem, x[moving])
+        before, gradient, matrix = normal_equations(problem, x[moving])
         # Part Marquardt's damping, part Levenberg's, so that a parameter with little effect cannot leap.
         diagonal = np.einsum("ijj->ij", matrix)
         metric = np.sqrt((diagonal + 1e-6) * (diagonal.mean(axis=1, keepdims=True) + 1e-6))

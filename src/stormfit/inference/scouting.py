@@ -5,24 +5,26 @@ that of a weak layer's top. A few Levenberg-Marquardt steps reach either.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stormfit.arrays import Array
-from stormfit.inference.descent import Points, descend
+from stormfit.inference.descent import Points, descend, limited_steps, normal_equations
 from stormfit.inference.fit import valleys_among
 from stormfit.inference.problem import Problem
 from stormfit.inference.search import default_starts, search
+from stormfit.inference.starts import with_idle_layer, without_each_layer
 from stormfit.progress import Progress
 
 # A minimum this far above the best in χ² would need e¹⁵ times its volume to count.
 _MINIMUM_CHI2 = 30.0
-_VALLEY_CHI2 = 12.0
-_MOST_MINIMA, _MOST_SITES = 8, 16
-_SCOUTS, _ROUNDS = 32, 4
+_VALLEY_CHI2 = 10.0
+_MOST_MINIMA, _MOST_SITES = 8, 18
+_SCOUTS, _FALLS, _ROUNDS = 48, 3, 3
+_SITES_A_ROUND = 4
 # Sites lie at least this many standard deviations apart.
-_APART = 3.5
+_APART = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,13 +53,43 @@ class Site:
 
 
 def _scouts(problem: Problem, sites: Sequence[Site], rng: np.random.Generator) -> Points:
-    """Points flung far along each site's softest directions, and let fall to the valley's floor."""
-    space, flung = problem.space, []
+    """Points flung far along each site's softest directions, and let fall sideways to the valley's floor."""
+    space, homes, flings = problem.space, [], []
+    count = -(-_SCOUTS // len(sites))
     for site in sites:
-        root = np.linalg.cholesky(np.linalg.inv(site.precision(problem, 3.0)))
-        steps = 1.5 * rng.normal(size=(-(-_SCOUTS // len(sites)), len(space))) @ root.T
-        flung.append(space.move(site.x[None], steps * space.scale))
-    return descend(problem, Points.at(np.vstack(flung), 0.003), 4)
+        root = np.linalg.cholesky(np.linalg.inv(site.precision(problem, 2.0)))
+        homes.append(np.tile(site.x, (count, 1)))
+        flings.append(2 * rng.normal(size=(count, len(space))) @ root.T)
+    fling = np.vstack(flings)
+    x = space.move(np.vstack(homes), fling * space.scale)
+    along = fling / np.linalg.norm(fling, axis=1, keepdims=True)
+    for _ in range(_FALLS):
+        _, gradient, matrix = normal_equations(problem, x)
+        held = matrix + 1e3 * along[:, :, None] * along[:, None] + np.eye(len(space))
+        x = space.move(x, limited_steps(problem, x, held, gradient)[0] * space.scale)
+    return replace(Points.at(x), cost=problem.cost(x, rough=True))
+
+
+def _spare_layers(problem: Problem, best: Site, rng: np.random.Generator) -> Points:
+    """If the data can do without a layer, that layer can lie idle at any height, which is a vast volume."""
+    space = problem.space
+    fewer = without_each_layer(space.named(best.x))
+    moved = [
+        with_idle_layer(values, space, rng) for values in fewer for _ in range(-(-_SCOUTS // 2 // len(fewer)))
+    ]
+    return descend(
+        problem, Points.at(np.array([space.point(v) for v in moved]).reshape(-1, len(space)), 0.01), 5
+    )
+
+
+def _most_remote(problem: Problem, sites: Sequence[Site], x: Array) -> Site | None:
+    """Of the points that no site covers, the one that differs most in the parameters themselves."""
+    space = problem.space
+    distances = np.array([site.distances(problem, x) for site in sites])
+    plain = [np.linalg.norm(space.step_between(site.x[None], x) / space.scale, axis=1) for site in sites]
+    remoteness = np.where(distances.min(axis=0) > _APART, np.min(plain, axis=0), 0)
+    i = remoteness.argmax()
+    return Site.at(problem, x[i], sites[distances[:, i].argmin()].minimum) if remoteness[i] else None
 
 
 def find_sites(
@@ -68,15 +100,15 @@ def find_sites(
     points = search(problem, rng, known, max(default_starts(problem), problem.run.fit.starts or 0), progress)
     valleys = valleys_among(problem, points.x, _MINIMUM_CHI2, _MOST_MINIMA, polished=False)
     sites = fresh = [Site.at(problem, valley.x, valley.x) for valley in valleys]
+    if "layer1.top_km" in problem.space.names:
+        points = Points.joined(points, _spare_layers(problem, sites[0], rng))
     for _ in range(_ROUNDS):
         points, count = Points.joined(points, _scouts(problem, fresh, rng)), len(sites)
         low = points.x[points.cost < points.cost[0] + _VALLEY_CHI2]
-        while len(sites) < _MOST_SITES:
-            distances = np.array([site.distances(problem, low) for site in sites])
-            far = np.flatnonzero(distances.min(axis=0) > _APART)
-            if not len(far):
-                break
-            sites = [*sites, Site.at(problem, low[far[0]], sites[distances[:, far[0]].argmin()].minimum)]
+        while len(sites) < min(count + _SITES_A_ROUND, _MOST_SITES) and (
+            site := _most_remote(problem, sites, low)
+        ):
+            sites = [*sites, site]
         fresh = sites[count:]
         if not fresh or len(sites) == _MOST_SITES:
             break

@@ -21,7 +21,7 @@ from stormfit.sampling.walk import Target, walk
 
 ENSEMBLES = 4
 BLOCK_STEPS = 64
-_WARM_STEPS = 100
+_WARM_STEPS = 80
 # Some jumps always aim at all the modes alike, so that none is forgotten.
 _ANCHOR_SHARE = 0.12
 _MOST_COMPONENTS = 12
@@ -155,7 +155,9 @@ def _refitted(chains: Chains) -> Mixture:
 def _replanned(chains: Chains, diagnosis: Diagnosis) -> Chains:
     """Refit the mixture if this one would need far longer than it has had; and choose when to look again."""
     length, allowed = diagnosis.length, BLOCK_STEPS * 2**chains.refits
-    if length < allowed or diagnosis.needed_length < 3 * length:
+    # A walker that is stuck makes τ grow with the chain, so that the end always seems near.
+    hopeful = diagnosis.needed_length < (3 if length < 2.5 * allowed else 1) * length
+    if length < allowed or hopeful:
         return replace(
             chains,
             next_check=chains.step + int(np.clip(diagnosis.needed_length - length, length / 4, length)),
@@ -175,6 +177,8 @@ def run_chains(
     """Go on until converged or out of steps, and say which."""
     while True:
         spent = chains.step >= max_steps
+        if spent and len(chains.steps) - chains.refit_row < BLOCK_STEPS:
+            return chains, False  # too little since the last refit to judge by
         if chains.step >= chains.next_check or spent:
             diagnosis = chains.diagnosis(target, chains.refit_row)
             converged = not diagnosis.shortfalls(ess)
