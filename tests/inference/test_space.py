@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 
 from stormfit import InputError, Run, Site
 from stormfit.geometry.frame import Frame
-from stormfit.inference.layout import lay_out
+from stormfit.inference.derived import undetermined
+from stormfit.inference.layout import lay_out, pinned
 
 
 def space_of(zenith_deg=30.0, ground_m=7.6, **tables):
@@ -85,3 +86,33 @@ def test_a_start_beyond_the_default_limits_widens_them_and_says_so():
 def test_impossible_parameters_are_named(tables, cause):
     with pytest.raises(InputError, match=cause):
         _ = space_of(**tables).centre
+
+
+def test_a_tie_may_follow_a_start_beyond_the_default_limits_but_not_into_the_impossible():
+    space = space_of(layer=[{"field_kvm": 120}, {"field_kvm": {"tie": "layer1.field_kvm"}}])
+    assert limits(space)["layer1.field_kvm"] == (0, 130)
+    held = {"field_kvm": {"value": 20, "fixed": True}}
+    with pytest.raises(InputError, match=r"makes layer2\.field_kvm -20"):
+        space_of(layer=[held, {"field_kvm": {"tie": "layer1.field_kvm", "factor": -1}}])
+
+
+def test_an_angle_past_180_degrees_is_not_wrapped_before_its_tie():
+    first = {"top_km": 5, "field_kvm": 9, "angle_deg": {"value": 200, "min": 150, "max": 250}}
+    space = space_of(
+        layer=[first, first | {"top_km": 3, "angle_deg": {"tie": "layer1.angle_deg", "factor": 0.5}}]
+    )
+    assert pinned(space).named(np.empty(0))["layer2.angle_deg"] == 100
+
+
+@pytest.mark.parametrize(
+    ("second", "hidden"),
+    [
+        ({}, ["layer1.up_kvm", "layer2.up_kvm", "layer1.charge_nc_m2", "layer2.charge_nc_m2"]),
+        ({"tie": "layer1.up_kvm"}, ["layer1.up_kvm", "layer2.up_kvm", "layer1.charge_nc_m2"]),
+        ({"prior": [0, 5]}, ["layer1.up_kvm", "layer1.charge_nc_m2", "layer2.charge_nc_m2"]),
+        ({"tie": "layer1.east_kvm"}, ["layer1.up_kvm", "layer1.charge_nc_m2", "layer2.charge_nc_m2"]),
+    ],
+)
+def test_vertical_showers_hide_what_no_tie_or_prior_settles(second, hidden):
+    run = Run(layer=[{"up_kvm": {}}, {"up_kvm": second}])
+    assert undetermined(*lay_out(run, [Frame(0, 0), Frame(0.5, 90)], joint=True)) == hidden

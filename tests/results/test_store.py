@@ -25,12 +25,14 @@ def test_result_json_has_the_run_files_keys_and_its_provenance(saved):
     record = json.loads((saved / "result.json").read_text())
     assert (record["format_version"], record["n_data"], record["n_free"]) == (1, 1280, 9)
     assert record["errors"]["layer"][1]["top_km"] == two_layer_fit().errors["layer2.top_km"]
-    assert len(record["errors"]["shower"]["core_m"]) == 2
+    assert list(record["errors"]["shower"]) == list(record["shower"])
     provenance = record["provenance"]
     assert provenance["inputs"][0]["sha256"] == hashlib.sha256(TWO_LAYERS.read_bytes()).hexdigest()
     assert (provenance["seed"], provenance["versions"]["numpy"]) == (0, np.__version__)
     assert provenance["settings"]["fit"]["max_field_kvm"] == 100
-    again = stormfit.fit(TWO_LAYERS, Run(shower=record["shower"], layer=record["layer"]), optimise=False)
+    again = stormfit.fit(
+        TWO_LAYERS, Run(**{table: record[table] for table in ("shower", "layer", "model")}), optimise=False
+    )
     assert again.chi2 == pytest.approx(record["chi2"], abs=2)
 
 

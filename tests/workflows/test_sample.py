@@ -148,3 +148,36 @@ def test_another_fits_chain_is_not_resumed(sampled, tmp_path):
     shutil.copy(sampled[1] / "chain.h5", tmp_path)
     with pytest.raises(InputError, match="belongs to another fit"):
         stormfit.sample(tmp_path)
+
+
+def test_an_interrupted_replacement_leaves_the_earlier_posterior_whole_and_resumes(sampled, tmp_path):
+    def interrupt(stage, done):
+        if stage.startswith("Sampling"):
+            raise KeyboardInterrupt
+
+    folder = shutil.copytree(sampled[1], tmp_path / "copy")
+    with pytest.raises(KeyboardInterrupt):
+        stormfit.sample(folder, seed=4, overwrite=True, progress=interrupt)
+    assert np.array_equal(stormfit.load_posterior(folder).chain, sampled[0].chain)
+    stormfit.sample(folder, max_steps=64, plots=False)
+    assert stormfit.load_posterior(folder).seed == 4
+    assert not (folder / "chain-next.h5").exists()
+
+
+def test_a_users_file_is_not_replaced_and_a_finished_posterior_is_left_alone(sampled, unsampled, tmp_path):
+    (unsampled / "intervals.tex").write_text("mine")
+    with pytest.raises(InputError, match=r"holds intervals\.tex"):
+        stormfit.sample(unsampled)
+    folder = shutil.copytree(sampled[1], tmp_path / "copy")
+    written = (folder / "posterior.json").stat().st_mtime_ns
+    stormfit.sample(folder, plots=False)
+    assert (folder / "posterior.json").stat().st_mtime_ns == written
+
+
+def test_every_kind_of_limit_that_shapes_the_posterior_is_named():
+    core, layers = [{"min": 0, "max": 100}, 45.0], [{"top_km": 7.5}, {"top_km": 3.7}]
+    run = true_run(TWO_LAYERS, shower={"core_m": core}, layer=layers, fit={"starts": 8, "min_gap_km": 3.7})
+    run = run.updated(fit={"max_top_km": 7.5})
+    warnings = " ".join(stormfit.sample(stormfit.fit(TWO_LAYERS, run), max_steps=64).warnings)
+    assert "where core_x_m is at its lower limit, 0" in warnings
+    assert "where layer1.top_km and layer2.top_km are as close" in warnings

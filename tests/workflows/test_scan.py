@@ -85,3 +85,25 @@ def test_a_scan_that_cannot_be_done_is_refused_before_any_fit(run, arguments, ca
 
     with pytest.raises(InputError, match=cause):
         stormfit.scan(FAIR, run, progress=progress, **arguments)
+
+
+def test_a_profile_stays_within_the_limits_of_its_own_hypothesis_and_names_stay_distinct():
+    narrow = {
+        "name": "fair weather",
+        "shower": {"xmax_gcm2": {"min": 670, "max": 700}, "core_m": {"fixed": True, "value": [20, -35]}},
+    }
+    run = Run(hypothesis=[narrow], fit={"starts": 4})
+    scan = stormfit.scan(FAIR, run, layers=0, profiles=[{"xmax_gcm2": [500, 680, 900]}])
+    assert scan.profiles[0].hypothesis == "fair weather (named)"
+    assert np.isnan(scan.profiles[0].delta_chi2).tolist() == [True, False, True]
+
+
+def test_a_fit_in_a_hypothesiss_place_is_found_first_and_replaced_whole(tmp_path):
+    stormfit.save(two_layer_fit(), tmp_path / "layers-0", plots=False)
+    (tmp_path / "layers-0" / "chain.h5").touch()
+    with pytest.raises(InputError, match="layers-0 already holds"):
+        stormfit.scan(FAIR, layers=0, out=tmp_path, progress=lambda stage, _: pytest.fail(stage))
+    stormfit.scan(FAIR, layers=0, out=tmp_path, overwrite=True, plots=False)
+    assert not (tmp_path / "layers-0" / "chain.h5").exists()
+    with pytest.raises(InputError, match="is the input"):
+        stormfit.fit(tmp_path / "layers-0" / "event.csv", out=tmp_path, overwrite=True)

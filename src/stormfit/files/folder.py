@@ -16,6 +16,8 @@ from stormfit.files.atomic import check_writable
 # The files that say what a folder is. Each lists the others that belong to it, and is put in place last.
 INDEXES = ("posterior.json", "result.json", "scan.json")
 CHAIN = "chain.h5"
+# A chain that is to replace a finished one grows here, so that the earlier posterior stays whole meanwhile.
+NEXT_CHAIN = "chain-next.h5"
 
 
 def claim_folder(folder: Path, overwrite: bool, names: Iterable[str] = ()) -> None:
@@ -28,7 +30,7 @@ def claim_folder(folder: Path, overwrite: bool, names: Iterable[str] = ()) -> No
 
 def owned_files(folder: Path, indexes: Iterable[str] = INDEXES) -> list[Path]:
     """The files that these indexes list, the chain, and the same for each subfolder that they list."""
-    owned = [folder / CHAIN]
+    owned = [folder / CHAIN, folder / NEXT_CHAIN]
     for index in indexes:
         owned.append(folder / index)
         with suppress(OSError, ValueError, LookupError, TypeError):  # an unreadable index owns only itself
@@ -73,7 +75,10 @@ def staging(folder: Path, overwrite: bool, stale: Iterable[Path] | None = None) 
                 raise InputError(f"{target} exists; choose another folder, or pass --overwrite")
             with file.open("rb+") as written:
                 os.fsync(written.fileno())
-        earlier = (owned_files(folder) if overwrite else []) if stale is None else list(stale)
+        if stale is None:
+            places = dict.fromkeys([*(target.parent for target in targets), folder]) if overwrite else ()
+            stale = [path for place in places for path in owned_files(place)]
+        earlier = list(stale)
         for target in targets:
             target.parent.mkdir(exist_ok=True)
         with _uninterrupted():

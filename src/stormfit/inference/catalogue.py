@@ -60,6 +60,7 @@ class Spec:
     prior: tuple[float, float] | None = None
     tie: tuple[str, float, float] | None = None
     note: str | None = None
+    possible: tuple[float, float] = (-math.inf, math.inf)
 
     @property
     def is_angle(self) -> bool:
@@ -74,7 +75,8 @@ def _spec(name: str, entry: Parameter | None, default: float | None, kind: Kind,
         if number is not None and not least <= number <= most:
             raise InputError(f"{name}{key} = {number:g} is impossible here; give {least:g} to {most:g}")
     if entry.tie is not None:
-        return Spec(name, None, False, *kind.limits, kind.scale, tie=(entry.tie, entry.factor, entry.offset))
+        tie = entry.tie, entry.factor, entry.offset
+        return Spec(name, None, False, *kind.limits, kind.scale, tie=tie, possible=kind.possible)
 
     free = (free or entry.constrained) if entry.fixed is None else not entry.fixed
     value = default if entry.value is None else entry.value

@@ -14,6 +14,7 @@ from stormfit.shower.family import N_SCALARS
 NC_M2_PER_KVM = VACUUM_PERMITTIVITY_F_M * 1e12
 # Showers whose axes spread by less than this (rms) do not measure the field along them.
 _PARALLEL_DEG = 1.0
+_NEGLIGIBLE = 0.02
 
 
 def derived(space: Space, layouts: Sequence[Layout], joint: bool, values: Array) -> dict[str, Array]:
@@ -44,17 +45,23 @@ def blind_direction(layouts: Sequence[Layout]) -> Array | None:
 
 
 def undetermined(space: Space, layouts: Sequence[Layout]) -> list[str]:
-    """The components and charges that hold a part of the field along the blind direction."""
-    direction = None if layouts[0].polar else blind_direction(layouts)
+    """The components and charges that can change without any shower, tie or prior noticing."""
+    direction = None if layouts[0].polar or not len(space) else blind_direction(layouts)
     if direction is None:
         return []
-    mixed = [key for key, share in zip(VECTOR_KEYS, direction, strict=True) if abs(share) > 0.02]
-    names: list[str] = []
-    loose_above = False
-    for layer in (name.split(".")[0] for name in space.stack):
-        specs = [space.specs[f"{layer}.{key}"] for key in mixed]
-        # One component that the user fixes, ties or gives a prior settles the others.
-        loose = all(spec.free and not spec.prior for spec in specs)
-        names += [spec.name for spec in specs if loose] + [f"{layer}.charge_nc_m2"] * (loose or loose_above)
-        loose_above = loose
-    return names
+    layers = [name.split(".")[0] for name in space.stack]
+    noticed = space.gain.copy()
+    for layer in layers:
+        columns = [space.index(f"{layer}.{key}") for key in VECTOR_KEYS]
+        noticed[:, columns] -= np.outer(noticed[:, columns] @ direction, direction)
+    priors = np.diag([float(space.specs[name].prior is not None) for name in space.free])
+    moves, sizes, _ = np.linalg.svd(np.hstack([noticed, priors]))
+    hidden = moves[:, sizes < _NEGLIGIBLE].T @ space.gain
+    changes = dict(zip(space.names, hidden.T, strict=True))
+    above = np.zeros(len(hidden))
+    for layer in layers:
+        changes[f"{layer}.charge_nc_m2"], above = (
+            above - changes[f"{layer}.up_kvm"],
+            changes[f"{layer}.up_kvm"],
+        )
+    return [name for name, change in changes.items() if np.linalg.norm(change) > _NEGLIGIBLE]

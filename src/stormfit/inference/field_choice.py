@@ -10,8 +10,7 @@ _SHAPES = {"x0_gcm2", "width_gcm2"}, {"r", "l_gcm2"}
 
 def names_field(run: Run) -> bool:
     """Whether the run says what the field is, be it none."""
-    currents = run.profile is not None and run.profile.particles is None
-    return bool(run.layer or run.node or currents or run.fit.layers is not None)
+    return bool(run.layer or run.node or run.holds_currents or run.fit.layers is not None)
 
 
 def with_layers(run: Run, layers: int | None) -> Run:

@@ -117,14 +117,18 @@ def lay_out(run: Run, frames: Sequence[Frame], joint: bool = False) -> tuple[Spa
     return space, layouts
 
 
-def given_values(space: Space) -> dict[str, float]:
-    """Every parameter at the value that the run gives it, or at its default."""
+def _given_point(space: Space) -> Array:
     for name in space.free:
         if space.specs[name].value is None:
             raise InputError(f"{name} has no value, and nothing is being fitted; give it in the run file")
-    return space.named(np.array([space.specs[name].value for name in space.free], dtype=float))
+    return np.array([space.specs[name].value for name in space.free], dtype=float)
+
+
+def given_values(space: Space) -> dict[str, float]:
+    """Every parameter at the value that the run gives it, or at its default."""
+    return space.named(_given_point(space))
 
 
 def pinned(space: Space) -> Space:
     """The space with nothing left free."""
-    return space.holding({name: v for name, v in given_values(space).items() if name in space.free})
+    return space.holding(dict(zip(space.free, _given_point(space).tolist(), strict=True)))

@@ -56,7 +56,9 @@ def default_grid(space: Space, name: str, value: float, error: float | None, dim
 
 
 def _held(problem: Problem, values: Values) -> Problem | None:
-    """None where the order of the layers forbids these values."""
+    """None where the limits or the order of the layers forbid these values."""
+    if any(not low <= values.get(name, low) <= high for name, low, high in problem.space.ranges):
+        return None
     try:
         space = problem.space.holding(values)
         _ = space.centre
@@ -104,6 +106,6 @@ def profile_costs(
             costs[cell], best[cell] = cost, values
     if not best:
         raise InputError(
-            f"no point of the grid in {', '.join(grids)} keeps the layers in order; move its range"
+            f"no point of the grid in {', '.join(grids)} keeps within the limits; move its range"
         )
     return costs, best[min(best, key=lambda cell: costs[cell])]

@@ -89,7 +89,7 @@ def _most_remote(problem: Problem, sites: Sequence[Site], x: Array) -> Site | No
     plain = [np.linalg.norm(space.step_between(site.x[None], x) / space.scale, axis=1) for site in sites]
     remoteness = np.where(distances.min(axis=0) > _APART, np.min(plain, axis=0), 0)
     i = remoteness.argmax()
-    return Site.at(problem, x[i], sites[distances[:, i].argmin()].minimum) if remoteness[i] else None
+    return Site.at(problem, x[i], sites[int(distances[:, i].argmin())].minimum) if remoteness[i] else None
 
 
 def find_sites(

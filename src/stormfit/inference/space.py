@@ -70,14 +70,21 @@ class Space:
                 seen.add(name)
                 source = self.specs[self.names[self.index(name)]]
                 factor, offset = factor * inner_factor, offset + factor * inner_offset
+            start = offset + factor * (source.value or 0.0)
             if not (source.free and factor):
-                self.offset[column] = offset + factor * (source.value or 0.0)
-                if spec.tie and not spec.low <= self.offset[column] <= spec.high:
-                    raise InputError(f"its tie puts {spec.name} outside {spec.low:g} to {spec.high:g}")
+                self.offset[column], (least, most) = start, spec.possible
+                if not least <= start <= most:
+                    raise InputError(
+                        f"its tie makes {spec.name} {start:g}; change it to give {least:g} to {most:g}"
+                    )
                 continue
             i = self.free.index(source.name)
             self.gain[i, column], self.offset[column] = factor, offset
-            low, high = sorted((end - offset) / factor for end in (spec.low, spec.high))
+            # As for any parameter, a start beyond the default limits sets them aside.
+            beyond = spec.tie and source.given and not spec.low <= start <= spec.high
+            low, high = sorted(
+                (end - offset) / factor for end in (spec.possible if beyond else (spec.low, spec.high))
+            )
             self.low[i], self.high[i] = max(self.low[i], low), min(self.high[i], high)
             if self.low[i] >= self.high[i]:
                 raise InputError(f"no value of {source.name} keeps {spec.name} within limits; change the tie")

@@ -37,11 +37,17 @@ def _event_fit(problem: Problem, part: Part, values: Array, own_chi2: float | No
     return EventFit(event, scale * model[0], residuals[0], scale, core_m, own_chi2)
 
 
+def layers_name(count: int) -> str:
+    return f"{count} layer{'s' * (count > 1)}" if count else "fair weather"
+
+
 def _field_name(problem: Problem) -> str:
     count = len(problem.space.stack)
+    if problem.run.holds_currents:
+        return "tabulated currents"
     if problem.run.node:
         return f"{count} nodes"
-    return f"{count} layer{'s' * (count > 1)}" if count else "fair weather"
+    return layers_name(count)
 
 
 def make_result(

@@ -22,6 +22,8 @@ from stormfit.sampling.ensembles import Chains
 from stormfit.sampling.mixture import Mixture
 
 _MIXTURES = "anchors", "proposal"
+# Raise this when the sampler's state changes. Older chains then still open, but no longer resume.
+_SAMPLER_VERSION = 1
 
 
 def write_chain(
@@ -41,6 +43,7 @@ def write_chain(
         for key, texts in (("names", names), ("units", [unit_of(name) for name in names])):
             file[key] = file["chain"].attrs[key] = np.array(texts, dtype=h5py.string_dtype())
         file["resume/modes"] = modes
+        file["resume"].attrs["version"] = _SAMPLER_VERSION
         for field in fields(Chains):
             value = getattr(chains, field.name)
             for part in fields(Mixture) if field.name in _MIXTURES else ():
@@ -68,6 +71,11 @@ def opened(path: Path) -> Iterator[Any]:
 def read_state(path: Path) -> tuple[Chains, Array, str]:
     """What ``write_chain`` was given: the chains, the modes and the fit's fingerprint."""
     with opened(path) as file:
+        if file["resume"].attrs["version"] != _SAMPLER_VERSION:
+            raise InputError(
+                f"{path} was written by another version of the sampler, so it can be read but not extended; "
+                "sample a copy of the folder with --overwrite"
+            )
         state: dict[str, Any] = {}
         for name in (field.name for field in fields(Chains)):
             stored = file["resume"][name]

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
@@ -17,11 +18,10 @@ from stormfit.results.store import load_result, reading
 
 
 def fingerprint(result: Result) -> str:
-    """Tells whether a chain belongs to a fit."""
+    """Tells whether a chain belongs to a fit. It is stored, so it must not depend on any default."""
     best = result.minima[0]
-    return hashlib.sha256(
-        json.dumps([best.cost, best.values, result.limits, result.run.to_dict()]).encode()
-    ).hexdigest()
+    facts = best.cost, best.values, result.limits, result.run.fit.posterior_likelihood
+    return hashlib.sha256(json.dumps(facts).encode()).hexdigest()
 
 
 def posterior_record(posterior: Posterior) -> Record:
@@ -42,6 +42,14 @@ def posterior_record(posterior: Posterior) -> Record:
         "burn_in": posterior.burn_in,
         "provenance": {"seed": posterior.seed, "fit": fingerprint(posterior.result), "versions": versions()},
     }
+
+
+def is_stored(posterior: Posterior, folder: Path) -> bool:
+    """Whether the folder already has this posterior's summary, with all the files that it lists."""
+    with suppress(InputError), reading(folder / "posterior.json", "sample") as record:
+        whole = all((folder / name).exists() for name in record.pop("files"))
+        return whole and record == posterior_record(posterior)
+    return False
 
 
 def _intervals(entries: Record) -> dict[str, Interval]:

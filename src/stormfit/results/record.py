@@ -44,6 +44,10 @@ def _direction(fit: EventFit) -> Record:
     return {"zenith_deg": fit.event.zenith_deg, "azimuth_deg": fit.event.azimuth_deg}
 
 
+def _shower_errors(errors: Mapping[str, float | None], owner: str) -> Record:
+    return {"zenith_deg": 0.0, "azimuth_deg": 0.0} | _run_tables(errors, owner)["shower"]
+
+
 def _event_record(result: Result, number: int, errors: Mapping[str, float | None]) -> Record:
     fit, owner = result.events[number], f"event{number + 1}." if result.joint else ""
     return {
@@ -54,25 +58,30 @@ def _event_record(result: Result, number: int, errors: Mapping[str, float | None
         "chi2_stokes": fit.chi2_stokes,
         "scale": fit.scale,
         "shower": _direction(fit) | _run_tables(result.values, owner)["shower"],
-        "errors": {"shower": _run_tables(errors, owner)["shower"]},
+        "errors": {"shower": _shower_errors(errors, owner)},
         "notes": list(fit.event.notes),
     }
 
 
 def to_record(result: Result) -> Record:
     errors = {name: result.errors[name] for name in result.values}
-    tables = _run_tables(_shown(result, result.values))
+    tables, error_tables = _run_tables(_shown(result, result.values)), _run_tables(errors)
+    if not tables["model"]["moliere_m"]:  # it follows Xmax, which a run file says by leaving it out
+        del tables["model"]["moliere_m"], error_tables["model"]["moliere_m"]
+    tables["model"] |= result.run.model.model_dump(include={"cloud", "smoothing_form", "parallel_b_current"})
     if not result.joint:
         tables["shower"] = _direction(result.events[0]) | tables["shower"]
+        error_tables["shower"] = _shower_errors(errors, "")
     stokes = [fit.chi2_stokes for fit in result.events]
     return {
         "format_version": FORMAT_VERSION,
         "name": result.name,
         "joint": result.joint,
         **{key: getattr(result, key) for key in ("chi2", "n_data", "n_free", "n_layers", "aic", "bic")},
+        "n_nodes": len(result.run.node),
         "chi2_stokes": {key: sum(s.get(key, 0) for s in stokes) for key in max(stokes, key=len)},
         **tables,
-        "errors": _run_tables(errors),
+        "errors": error_tables,
         "derived": {
             name: {"value": value, "error": result.errors[name]}
             for name, value in _shown(result, result.derived).items()

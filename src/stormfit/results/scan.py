@@ -57,7 +57,7 @@ class Scan(Printable):
 
     @property
     def _fair_weather_gap(self) -> float | None:
-        fair = [r.bic for r in self.hypotheses if not (r.n_layers or r.run.node)]
+        fair = [r.bic for r in self.hypotheses if not (r.n_layers or r.run.node or r.run.holds_currents)]
         return min(fair) - self.preferred.bic if 0 < len(fair) < len(self.hypotheses) else None
 
     @property

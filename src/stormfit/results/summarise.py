@@ -8,6 +8,7 @@ import numpy as np
 from stormfit.arrays import Array
 from stormfit.inference.derived import derived, undetermined
 from stormfit.inference.problem import Problem, build_problem
+from stormfit.inference.space import Space
 from stormfit.inference.target import Density, stated_priors
 from stormfit.results.posterior import Interval, Mode, Posterior
 from stormfit.results.result import Result
@@ -54,18 +55,21 @@ def _modes(problem: Problem, chains: Chains, burn_in: int, minima: Array) -> tup
     )
 
 
-def _shaped_by_limits(problem: Problem, parameters: dict[str, Interval], hidden: list[str]) -> Iterator[str]:
-    pressed, wide = [], []
-    for name, low, high in problem.space.ranges:
-        i, span = parameters[name], min(high - low, 360 if name.endswith("_deg") else np.inf)
-        if name in hidden:
-            continue
-        if i.high95 - i.low95 > 0.75 * span:
-            wide.append(name)
-        elif min(high - i.high95, np.inf if low == 0 else i.low95 - low) < 0.05 * (i.high95 - i.low95):
-            pressed.append(name)
-    if pressed:
-        yield f"A limit cuts off the posterior of {', '.join(pressed)}, so the interval depends on it."
+def _shaped_by_limits(posterior: Posterior, space: Space) -> Iterator[str]:
+    wide = [
+        name
+        for name, low, high in space.ranges
+        if name not in posterior.undetermined
+        and (i := posterior.parameters[name]).high95 - i.low95
+        > 0.75 * min(high - low, 360 if space.specs[name].is_angle else np.inf)
+    ]
+    kept = posterior.chain[:, posterior.burn_in :].reshape(-1, len(space))
+    near, far = np.quantile(space.slack(kept[:: 1 + len(kept) // _MODE_SAMPLES]), [0.025, 0.975], axis=0)
+    for limit, pressed in zip(space.limit_names, near < 0.05 * (far - near), strict=True):
+        # A strength cannot be negative whatever the prior.
+        natural = limit.endswith("field_kvm is at its lower limit, 0")
+        if pressed and not natural and limit.split()[0] not in (*wide, *posterior.undetermined):
+            yield f"The posterior reaches the point where {limit}. Its intervals depend on that limit."
     if wide:
         yield f"The data leave {', '.join(wide)} unconstrained: the interval is mostly that of the prior."
 
@@ -96,7 +100,7 @@ def _warnings(
         yield f"A minimum {gain:.1f} below the fit's in χ² was found and sampled. Fit with more [fit] starts."
     if posterior.undetermined:
         yield undetermined_sentence(problem, posterior.undetermined)
-    yield from _shaped_by_limits(problem, posterior.parameters, list(posterior.undetermined))
+    yield from _shaped_by_limits(posterior, problem.space)
     yield from (text for kind, text in result.findings if kind not in _SUPERSEDED)
 
 

@@ -11,7 +11,7 @@ from stormfit.sampling.mixture import Mixture
 
 # How often each kind of move is made: differential evolution, long and short; jumps; slides.
 _SHARES = 0.08, 0.12, 0.6, 0.2
-_TURNS = np.log([0.2, 1.2])
+_TURNS = np.log(0.2), np.log(1.2)
 
 
 class Target(Protocol):

@@ -63,10 +63,14 @@ class Run(Table):
         shaped = self.second_bump or self.shower.is_rl or self.shower.x0_gcm2 or self.shower.width_gcm2
         if self.profile and shaped:
             raise ValueError("[profile] replaces x0_gcm2, width_gcm2, r, l_gcm2 and [second_bump]; keep one")
-        if self.profile and self.profile.particles is None and (self.layer or self.node or self.fit.layers):
+        if self.holds_currents and (self.layer or self.node or self.fit.layers):
             raise ValueError("tabulated currents already hold the field's effect; remove the layers or nodes")
         self.site_over(Site())
         return self
+
+    @property
+    def holds_currents(self) -> bool:
+        return self.profile is not None and self.profile.particles is None
 
     def site_over(self, base: Site) -> Site:
         """The site, with the keys that this run leaves out taken from ``base``."""

@@ -1,5 +1,6 @@
 """Sample a fit's posterior."""
 
+import shutil
 import time
 from dataclasses import asdict
 from pathlib import Path
@@ -8,7 +9,6 @@ import numpy as np
 
 from stormfit.arrays import Array
 from stormfit.errors import InputError
-from stormfit.files.atomic import check_writable
 from stormfit.files.folder import CHAIN, owned_files, staging
 from stormfit.files.table_writer import write_table
 from stormfit.inference.problem import Problem
@@ -16,38 +16,21 @@ from stormfit.inference.scouting import find_sites
 from stormfit.inference.target import Density
 from stormfit.parallel import computing
 from stormfit.progress import Progress, silent
-from stormfit.results.chain_file import read_state, write_chain
+from stormfit.results.chain_file import write_chain
 from stormfit.results.names import unit_of
 from stormfit.results.posterior import Posterior
-from stormfit.results.posterior_store import fingerprint, posterior_record
+from stormfit.results.posterior_store import fingerprint, is_stored, posterior_record
 from stormfit.results.predictive import sampled_problem
 from stormfit.results.result import Result
 from stormfit.results.store import load_result, write_index
 from stormfit.results.summarise import make_posterior
 from stormfit.sampling.ensembles import BLOCK_STEPS, Chains, run_chains, start_chains
+from stormfit.workflows.checkpoints import find_checkpoints
 from stormfit.workflows.inputs import checked_seed
 from stormfit.workflows.save import write_pictures
 
 # A checkpoint follows the first block of steps that ends this long after the last one.
 _CHECKPOINT_SECONDS = 2.0
-
-
-def _stored(folder: Path, result: Result, seed: int | None, overwrite: bool) -> tuple[Chains, Array] | None:
-    """The run to resume, if there is one."""
-    check_writable(folder)
-    path = folder / CHAIN
-    if overwrite or not (path.exists() or (folder / "posterior.json").exists()):
-        return None
-    if not path.exists():
-        raise InputError(f"{folder} holds posterior.json without its {CHAIN}; pass --overwrite to replace it")
-    chains, minima, fit = read_state(path)
-    if fit != fingerprint(result):
-        raise InputError(f"{path} belongs to another fit; move it away, or pass --overwrite to replace it")
-    if seed not in (None, chains.seed):
-        raise InputError(
-            f"{path} was run with seed {chains.seed}; leave out --seed to resume it, or pass --overwrite"
-        )
-    return chains, minima
 
 
 def _begun(problem: Problem, result: Result, seed: int, progress: Progress) -> tuple[Chains, Array]:
@@ -59,18 +42,26 @@ def _begun(problem: Problem, result: Result, seed: int, progress: Progress) -> t
 
 
 def _write_summary(posterior: Posterior, folder: Path, plots: bool, progress: Progress) -> None:
+    intervals = {name: asdict(i) for name, i in (posterior.parameters | posterior.derived).items()}
+    shown = [{} if name in posterior.undetermined else row for name, row in intervals.items()]
+    numbers = {key: [row.get(key) for row in shown] for key in intervals[posterior.names[0]]}
+    write_table(folder / "intervals.csv", {"name": intervals, "unit": map(unit_of, intervals), **numbers})
+    (folder / "intervals.tex").write_text(posterior.to_latex(), encoding="utf-8")
+    if plots:
+        write_pictures(posterior, folder, "posterior.html", progress)
+    write_index(folder / "posterior.json", posterior_record(posterior))
+
+
+def _publish(posterior: Posterior, chain: Path, plots: bool, progress: Progress) -> None:
+    """Put the summary beside its chain, in place of any earlier one."""
+    folder = chain.parent
+    if not plots and chain.name == CHAIN and is_stored(posterior, folder):
+        return  # and its plots stay
     stale = [path for path in owned_files(folder, ["posterior.json"]) if path.name != CHAIN]
     with staging(folder, overwrite=True, stale=stale) as scratch:
-        intervals = {name: asdict(i) for name, i in (posterior.parameters | posterior.derived).items()}
-        shown = [{} if name in posterior.undetermined else row for name, row in intervals.items()]
-        numbers = {key: [row.get(key) for row in shown] for key in intervals[posterior.names[0]]}
-        write_table(
-            scratch / "intervals.csv", {"name": intervals, "unit": map(unit_of, intervals), **numbers}
-        )
-        (scratch / "intervals.tex").write_text(posterior.to_latex(), encoding="utf-8")
-        if plots:
-            write_pictures(posterior, scratch, "posterior.html", progress)
-        write_index(scratch / "posterior.json", posterior_record(posterior))
+        _write_summary(posterior, scratch, plots, progress)
+        if chain.name != CHAIN:
+            shutil.copyfile(chain, scratch / CHAIN)
 
 
 def sample(
@@ -93,19 +84,19 @@ def sample(
     seed = None if seed is None else checked_seed(seed)
     result = fit if isinstance(fit, Result) else load_result(fit)
     folder = None if isinstance(fit, Result) else Path(fit) if Path(fit).is_dir() else Path(fit).parent
-    stored = _stored(folder, result, seed, overwrite) if folder else None
+    files = find_checkpoints(folder, fingerprint(result), seed, overwrite) if folder else None
     with computing():
         progress("Building the ray cache", 0.0)
         problem = sampled_problem(result)
         if not len(problem.space):
             raise InputError("every parameter of this fit is fixed, so there is nothing to sample; free one")
-        chains, minima = stored or _begun(problem, result, seed or 0, progress)
+        chains, minima = (files and files.stored) or _begun(problem, result, seed or 0, progress)
         density = Density(problem, minima[0])
         due = 0.0
 
         def checkpoint(chains: Chains, converged: bool = False) -> None:
-            if folder:
-                write_chain(folder / CHAIN, chains, density, minima, fingerprint(result), converged)
+            if files:
+                write_chain(files.path, chains, density, minima, fingerprint(result), converged)
 
         def after_block(chains: Chains) -> None:
             nonlocal due
@@ -117,6 +108,6 @@ def sample(
         chains, converged = run_chains(density, chains, ess, max_steps, after_block)
         checkpoint(chains, converged)
         posterior = make_posterior(result, density, chains, minima, converged, ess)
-        if folder:
-            _write_summary(posterior, folder, plots, progress)
+        if files:
+            _publish(posterior, files.path, plots, progress)
     return posterior

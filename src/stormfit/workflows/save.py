@@ -7,7 +7,7 @@ import numpy as np
 
 from stormfit.errors import InputError
 from stormfit.event import Event
-from stormfit.files.folder import claim_folder, staging
+from stormfit.files.folder import claim_folder, owned_files, staging
 from stormfit.inference.layout import lay_out
 from stormfit.parallel import computing
 from stormfit.progress import Progress, silent
@@ -23,22 +23,29 @@ from stormfit.results.store import prefixes, write_events, write_index
 from stormfit.settings.run import Run
 from stormfit.settings.tables import DEFAULT_PEAK_PARTICLES
 
-_USUAL_FILES = "event.csv", "model.csv", "currents.csv", "scan.csv", "stokes.png", "report.html"
+_USUAL_FILES = (
+    *(f"{table}.csv" for table in ("event", "model", "currents", "scan")),
+    *(f"{plot}.png" for plot in ("stokes", "footprint", "field", "charge", "ranking", "rivals")),
+    "report.html",
+)
 
 
-def claim(out: str | Path | None, overwrite: bool, run: Run, events: Sequence[Event]) -> None:
-    """Find every clash before the computing starts."""
-    requests = [name for name, _ in requested_positions(run.output)]
+def claim(
+    out: str | Path | None, overwrite: bool, run: Run, events: Sequence[Event], subfolders: Sequence[str] = ()
+) -> None:
+    """Find the clashes before the computing starts."""
+    names = [*_USUAL_FILES, *(name for name, _ in requested_positions(run.output))]
     if out is None:
         return
-    folder = Path(out)
-    claim_folder(folder, overwrite, [*_USUAL_FILES, *requests])
-    written = [*_USUAL_FILES, *requests, *(f"event{i + 1}.csv" for i in range(len(events)))]
-    for source in (Path(event.source) for event in events if event.source):
-        if source.name in written and source.resolve().parent == folder.resolve():
-            raise InputError(
-                f"{source} is the input, and the results would replace it; choose another folder"
-            )
+    names += [f"event{i + 1}.csv" for i in range(len(events)) if len(events) > 1]
+    sources = {Path(event.source).resolve(): event.source for event in events if event.source}
+    for folder in (Path(out), *(Path(out) / name for name in subfolders)):
+        for path in (*(folder / name for name in names), *owned_files(folder)):
+            if source := sources.get(path.resolve()):
+                raise InputError(
+                    f"{source} is the input, and the results would replace it; choose another folder"
+                )
+        claim_folder(folder, overwrite, names)
 
 
 def _write_requests(result: Result, number: int, prefix: str, folder: Path, plots: bool) -> None:
@@ -108,6 +115,10 @@ def save(
     progress: Progress = silent,
 ) -> None:
     """Write a fit or a scan to a folder, whole or not at all."""
+    if not isinstance(result, Result | Scan):
+        raise InputError(
+            "only a fit or a scan can be saved; to keep a posterior, save its fit and sample the folder"
+        )
     claim_folder(Path(out), overwrite)
     with computing(), staging(Path(out), overwrite) as scratch:
         if isinstance(result, Scan):

@@ -19,7 +19,7 @@ from stormfit.inference.profile import check_grids, default_grid, profile_costs
 from stormfit.inference.storm import fit_alone, joint_seeds, own_chi2
 from stormfit.parallel import computing
 from stormfit.progress import Progress, silent
-from stormfit.results.assemble import event_doubts, make_result
+from stormfit.results.assemble import event_doubts, layers_name, make_result
 from stormfit.results.result import Result
 from stormfit.results.scan import Profile, Scan
 from stormfit.settings.run import Run
@@ -51,7 +51,10 @@ def _runs(run: Run, layers: int | Iterable[int] | None) -> tuple[dict[int, Run],
     if not counts and not names:
         raise InputError("there is nothing to scan; give numbers of layers, or [[hypothesis]] tables")
     by_count = {count: with_layers(run.updated(hypothesis=[]), count) for count in counts}
-    return by_count, {hypothesis.name: hypothesis_run(run, hypothesis) for hypothesis in run.hypothesis}
+    taken = {layers_name(count) for count in counts}
+    return by_count, {
+        f"{h.name} (named)" if h.name in taken else h.name: hypothesis_run(run, h) for h in run.hypothesis
+    }
 
 
 def _ladder(problems: dict[int, Problem], seed: int, notes: list[str], progress: Progress) -> list[_Fitted]:
@@ -112,7 +115,7 @@ def scan(
     spaces = [lay_out(one, frames, len(events) > 1)[0] for one in (*by_count.values(), *by_name.values())]
     asked = [profiles] if isinstance(profiles, str | Mapping) else profiles
     requests = [check_grids({r: None} if isinstance(r, str) else r, spaces) for r in asked]
-    claim(out, overwrite, settings, events)
+    claim(out, overwrite, settings, events, [f"layers-{count}" for count in by_count])
 
     with computing():
         problems: list[Problem] = []
