@@ -69,8 +69,14 @@ def scan():
     surface = rise[:, None] + ((angles + 181) / 2) ** 2
     surface[0, 0] = np.nan
     profiles = (
-        Profile(best.name, ("layer1.top_km",), (tops,), rise),
-        Profile(best.name, ("layer1.top_km", "layer1.angle_deg"), (tops, angles), surface),
+        Profile(best.name, ("layer1.top_km",), (tops,), rise, (best.values["layer1.top_km"],)),
+        Profile(
+            best.name,
+            ("layer1.top_km", "layer1.angle_deg"),
+            (tops, angles),
+            surface,
+            (best.values["layer1.top_km"], best.values["layer1.angle_deg"]),
+        ),
     )
     return Scan((evaluated(), evaluated(layer=LAYERS[:1]), best), profiles)
 

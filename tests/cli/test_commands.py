@@ -54,8 +54,9 @@ def test_no_optimise_scan_and_joint(tmp_path):
     [
         (["fit", "nowhere.csv"], "nowhere.csv"),
         (["fit", FAIR, "--layers", -1], "layers"),
+        (["fit", FAIR, "--layers", "0-4"], "stormfit scan"),
         (["fit", FAIR, "--layers", 1, "--no-optimise"], "layer1.top_km has no value"),
-        (["fit", FAIR, "--config", FAIR], "is not TOML"),
+        (["fit", FAIR, "--config", FAIR], "not a run file"),
         (["fit", FAIR, "--layer", 2], "--layers"),
         (["scan", FAIR, "--layers", "4-2"], "give 0-4"),
         (["scan", FAIR, "--profile", "xmax_gcm2=1"], "NAME=LOW:HIGH:POINTS"),

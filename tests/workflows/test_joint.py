@@ -86,7 +86,11 @@ def test_an_event_from_another_cloud_stands_out():
 
 @pytest.mark.parametrize(
     ("events", "run", "cause"),
-    [(STORM[:1], None, "two or more events"), (STORM, Run(layer=[{"field_kvm": 50}]), "shares a vector")],
+    [
+        (STORM[:1], None, "two or more events"),
+        ([*STORM, STORM[1]], None, "events 2 and 4"),
+        (STORM, Run(layer=[{"field_kvm": 50}]), "shares a vector"),
+    ],
 )
 def test_what_is_no_joint_fit_is_refused(events, run, cause):
     with pytest.raises(InputError, match=cause):

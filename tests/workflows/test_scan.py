@@ -1,5 +1,6 @@
 import json
 import math
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -63,6 +64,10 @@ def test_profiles_agree_with_the_curvature_and_mark_what_the_order_forbids(tmp_p
     run = true_run(TWO_LAYERS)
     scan = stormfit.scan(TWO_LAYERS, run, layers=2, profiles=[grid, plane], out=tmp_path, plots=False)
     assert scan.profiles[0].interval() == pytest.approx((value - error, value + error), abs=0.2 * error)
+    coarse = replace(
+        scan.profiles[0], grids=(np.array([-3.0, 1, 5]),), delta_chi2=np.array([36.0, 4, 100]), best=(0.0,)
+    )
+    assert coarse.interval() == pytest.approx((-0.5, 0.5))
     assert scan.profiles[0].interval(level=9) == (None, None)
     assert np.isnan(scan.profiles[1].delta_chi2).tolist() == [[True, True], [False, False]]
     stored = stormfit.load_scan(tmp_path).profiles[1]

@@ -152,4 +152,4 @@ def sample(
             plots=not no_plots,
             progress=progress,
         )
-    _finish(posterior, folder)
+    _finish(posterior, folder if folder.is_dir() else folder.parent)

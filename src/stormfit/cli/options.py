@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from stormfit.limits import MAX_LAYERS
+
 EventFile = Annotated[
     Path,
     typer.Argument(metavar="EVENT", help="An event: CSV, MGMR3D .dat, CoREAS, or a run file that names one."),
@@ -15,9 +17,21 @@ EventFiles = Annotated[
 RunFile = Annotated[Path, typer.Argument(metavar="RUN", help="A TOML run file or an MGMR3D .in file.")]
 Config = Annotated[Path | None, typer.Option(metavar="RUN", help="A TOML run file or an MGMR3D .in file.")]
 OutFolder = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the results.")]
+
+
+def _layer_count(text: str) -> int:
+    if not (text.strip().isdecimal() and int(text) <= MAX_LAYERS):
+        raise typer.BadParameter(f"give one number from 0 to {MAX_LAYERS}; for a range use 'stormfit scan'")
+    return int(text)
+
+
 Layers = Annotated[
     int | None,
-    typer.Option(metavar="N", help="The number of layers, 0 to 12. Default: the run's, or 3 without one."),
+    typer.Option(
+        metavar="N",
+        parser=_layer_count,
+        help="0 to 12 layers. Default: the run file's, which may be none; 3 without a run file.",
+    ),
 ]
 Seed = Annotated[int, typer.Option(metavar="S", help="The seed of all random numbers.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")]

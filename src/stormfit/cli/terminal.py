@@ -24,7 +24,10 @@ def _announcing_compilation() -> Iterator[None]:
 
         def on_start(self, event: Any) -> None:
             if not self.done:
-                print("Compiling the model for this machine. This takes some seconds, once.", file=sys.stderr)
+                print(
+                    "Compiling the model for this machine. Each part takes some seconds, once.",
+                    file=sys.stderr,
+                )
             self.done = True
 
         def on_end(self, event: Any) -> None:

@@ -55,7 +55,8 @@ class _Parameters:
 
     def numbered(self, value: float, number: int | None) -> Tables:
         self.unclaimed = [other for other in self.unclaimed if other != number]
-        return {"value": value, "fixed": number not in self.free}
+        # A file that fits nothing says nothing of what a scan, or a later fit, should hold.
+        return {"value": value, "fixed": number not in self.free} if self.free else {"value": value}
 
     def named(self, **keys: str) -> Tables:
         return {ours: self.numbered(self.values[key], _NUMBERS.get(key)) for ours, key in keys.items()}
@@ -257,7 +258,7 @@ def _find_event(name: str | None, folder: Path, notes: list[str]) -> Path | None
         notes.append(f"The event {name!r} is not where the MGMR3D file says; {found} was read instead.")
     else:
         notes.append(
-            f"The event {name!r} that the MGMR3D file names does not exist, so alone it only simulates."
+            f"The event {name!r} that the MGMR3D file names does not exist, so it can only simulate."
         )
     return found
 

@@ -35,6 +35,8 @@ def load_run(path: str | Path) -> Run:
         from stormfit.files.mgmr3d_run import mgmr3d_run
 
         return mgmr3d_run(text)
+    if text.path.suffix.lower() in (".csv", ".dat", ".tsv"):
+        raise InputError(f"{path} is named as an event, not a run file; give a .toml or an MGMR3D .in file")
     tables = _parse(text)
     try:
         _resolve(tables, text.path.absolute().parent)

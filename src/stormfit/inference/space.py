@@ -238,7 +238,7 @@ class Space:
     def holding(self, values: Mapping[str, float]) -> "Space":
         """The smaller space in which these parameters are fixed, and the others have no starting values."""
         specs = [
-            replace(s, value=values[s.name], free=False, prior=None)
+            replace(s, value=values[s.name], free=False, prior=None, note=None)
             if s.name in values
             else replace(s, value=None if s.free else s.value, given=False, note=None)
             for s in self.specs.values()

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from typing import Any
+from warnings import catch_warnings, filterwarnings
 
 from stormfit.arrays import Array
 from stormfit.errors import InputError
@@ -93,7 +94,11 @@ class Posterior(Printable):
             "posterior": {name: by_walker(self.chain[..., i]) for i, name in enumerate(self.names)},
             "sample_stats": {"lp": by_walker(self.log_prob)},
         }
-        data = arviz.from_dict(**groups) if arviz.__version__.startswith("0.") else arviz.from_dict(groups)
+        with catch_warnings():
+            filterwarnings("ignore", "More chains")  # ArviZ suspects swapped axes; many walkers are meant
+            data = (
+                arviz.from_dict(**groups) if arviz.__version__.startswith("0.") else arviz.from_dict(groups)
+            )
         for name in self.names:
             data.posterior[name].attrs["units"] = unit_of(name)
         return data

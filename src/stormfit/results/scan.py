@@ -23,10 +23,16 @@ class Profile:
     names: tuple[str, ...]
     grids: tuple[Array, ...]
     delta_chi2: Array
+    best: tuple[float, ...]
 
     def interval(self, level: float = 1.0) -> tuple[float | None, float | None]:
         """The outermost values of one parameter at which the rise is ``level``; None beyond the grid."""
+        if len(self.names) > 1:
+            return None, None
         grid, root = self.grids[0], np.sqrt(np.maximum(self.delta_chi2, 0))
+        if grid[0] <= self.best[0] <= grid[-1]:  # the root has its corner there, perhaps between two points
+            place = np.searchsorted(grid, self.best[0])
+            grid, root = np.insert(grid, place, self.best[0]), np.insert(root, place, 0)
         inside = np.flatnonzero(root**2 <= level)
 
         def crossing(i: int, j: int) -> float | None:
@@ -34,7 +40,7 @@ class Profile:
                 return None
             return float(np.interp(math.sqrt(level), root[[i, j]], grid[[i, j]]))
 
-        if len(self.names) > 1 or not len(inside):
+        if not len(inside):
             return None, None
         return crossing(inside[0], inside[0] - 1), crossing(inside[-1], inside[-1] + 1)
 
@@ -64,7 +70,7 @@ class Scan(Printable):
     def summary(self) -> str:
         best, *others = sorted(self.hypotheses, key=lambda result: result.bic)
         if not others:
-            return f"Only {best.name} was fitted, with χ² = {best.chi2:.1f} for {best.n_data} values."
+            return f"The only hypothesis, {best.name}, has χ² = {best.chi2:.1f} for {best.n_data} values."
         lead = others[0].bic - best.bic
         evidence = next(words for least, words in _EVIDENCE if lead > least)
         sentence = f"BIC prefers {best.name} to {others[0].name}, the runner-up, by {lead:.1f} ({evidence})"
@@ -75,7 +81,7 @@ class Scan(Printable):
             else f", AIC prefers {by_aic.name} by {best.aic - by_aic.aic:.1f}"
         )
         if (gap := self._fair_weather_gap) is None:
-            return f"{sentence}, and fair weather was not held against a field."
+            return f"{sentence}, and the scan did not compare a field with fair weather."
         verdict = "excluded" if self.fair_weather_excluded else "not excluded"
         doubt = ", but only by a field within the model's own error" * ("weak_field" in best.flags)
         return (
@@ -113,7 +119,8 @@ class Scan(Printable):
         tables = [Table(f"Hypotheses, for {self.preferred.n_data} values", header, rows, self.summary)]
         if rows := [_interval_row(profile) for profile in self.profiles if len(profile.names) == 1]:
             header = ["parameter", "hypothesis", "Δχ² ≤ 1", "Δχ² ≤ 4"]
-            tables.append(Table("Profile likelihoods", header, rows, "An open end lies beyond the grid."))
+            note = "An open end lies beyond the grid." * any("open" in " ".join(row[2:]) for row in rows)
+            tables.append(Table("Profile likelihoods", header, rows, note))
         return tables
 
 

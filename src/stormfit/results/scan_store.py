@@ -43,6 +43,7 @@ def scan_record(scan: Scan) -> Record:
             {
                 "hypothesis": profile.hypothesis,
                 "names": list(profile.names),
+                "best": list(profile.best),
                 "grids": [grid.tolist() for grid in profile.grids],
                 "delta_chi2": _nulls(profile.delta_chi2.tolist()),
             }
@@ -68,6 +69,7 @@ def load_scan(folder: str | Path) -> Scan:
                 tuple(entry["names"]),
                 tuple(np.array(grid, dtype=float) for grid in entry["grids"]),
                 np.array(entry["delta_chi2"], dtype=float),
+                tuple(entry["best"]),
             )
             for entry in record["profiles"]
         )

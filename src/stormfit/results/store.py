@@ -100,6 +100,10 @@ def _read_event(folder: Path, prefix: str, entry: Record, origin: Record) -> Eve
 def load_result(folder: str | Path) -> Result:
     """Read a fit from its folder, wherever that now lies. Neither the input nor the run file is needed."""
     folder = Path(folder).parent if Path(folder).name == "result.json" else Path(folder)
+    if folder.is_file():
+        raise InputError(
+            f"{folder} is a file, not a fit's folder; run 'stormfit fit' first, and name its --out"
+        )
     if (folder / "scan.json").is_file() and not (folder / "result.json").exists():
         fits = ", ".join(sorted(str(path.parent) for path in folder.glob("*/result.json")))
         raise InputError(f"{folder} holds a scan; name the folder of one of its fits: {fits}")

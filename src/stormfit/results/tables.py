@@ -81,10 +81,11 @@ def _quality(result: "Result") -> Table:
         alone = [] if fit.own_chi2 is None else [f"{fit.own_chi2:.1f}"]
         by_stokes = [f"{sums[s]:.1f}" if s in sums else "" for s in STOKES]
         rows.append([fit.event.name, str(fit.n_data), f"{fit.chi2:.1f}", *alone, *by_stokes])
-    alone = [] if result.events[0].own_chi2 is None else ["χ² alone"]
-    title = (
-        f"{result.name}: χ² = {result.chi2:.1f} for {result.n_data} values, {result.n_free} free parameters"
+    freedom = (
+        f"{result.n_free} free parameters" if result.n_free else "at the values given: nothing was fitted"
     )
+    alone = [] if result.events[0].own_chi2 is None else ["χ² alone"]
+    title = f"{result.name}: χ² = {result.chi2:.1f} for {result.n_data} values, {freedom}"
     return Table(title, ["event", "values", "χ²", *alone, *(f"χ² of {s}" for s in STOKES)], rows)
 
 

@@ -98,10 +98,14 @@ def findings(
     space, best = problem.space, valleys[0]
     chi2, freedom = sum(fit.chi2 for fit in fits), max(problem.n_data - len(space) - len(fits), 1)
     if chance(chi2, freedom) < _IMPROBABLE:
+        size = f"χ² = {chi2:.1f} for {freedom} degrees of freedom"
+        advice = (
+            "The model does not describe the data, so the errors are too small. Try more layers, and look at "
+            "the residuals for outliers."
+        )
         yield (
             "poor",
-            f"The fit is poor: χ² = {chi2:.1f} for {freedom} degrees of freedom. The model does not describe "
-            "the data, so the errors are too small. Try more layers, and look at the residuals for outliers.",
+            f"The fit is poor: {size}. {advice}" if len(space) else f"The values fit poorly: {size}.",
         )
     if not best.settled:
         yield "not_settled", "The fit stopped before it came to rest, so χ² may still fall a little."

@@ -50,7 +50,7 @@ def _suggestion(root: type[BaseModel], path: tuple[int | str, ...]) -> str:
             table = _table_in(table.model_fields[part].annotation) or table
     wrong = str(path[-1]).lower()
     known = list(table.model_fields)
-    if wrong not in known:
+    if wrong not in known and wrong.removesuffix("s") not in known:
         for name, field in root.model_fields.items():
             if (other := _table_in(field.annotation)) and wrong in other.model_fields:
                 return f"move it to the table [{name}]"

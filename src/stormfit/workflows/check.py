@@ -50,7 +50,7 @@ class CheckSummary:
             "Antennas": f"{self.n_antennas} ({self.n_masked} masked), {self.distances_m[0]:.0f} to "
             f"{self.distances_m[1]:.0f} m from the origin",
             "Stations": ", ".join(self.stations),
-            "Direction": f"zenith {self.zenith_deg:.3f}°, azimuth {self.azimuth_deg:.3f}° north of east",
+            "Direction": f"zenith {self.zenith_deg:.3f}°, azimuth {self.azimuth_deg:.3f}° from east",
             "Site": f"{site['ground_m']:g} m above sea level, {site['b_field_ut']:g} µT at inclination "
             f"{site['inclination_deg']:g}° and declination {site['declination_deg']:g}°, refractivity "
             f"{site['refractivity']:g}, {site['atmosphere']} atmosphere",

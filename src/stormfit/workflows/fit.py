@@ -1,6 +1,7 @@
 """Fit one event, or several that share a field."""
 
 from collections.abc import Sequence
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -20,12 +21,23 @@ from stormfit.settings.run import Run
 from stormfit.workflows.inputs import EventLike, RunLike, as_event, as_run, checked_seed, own_run
 from stormfit.workflows.save import claim, save
 
+_FITTING_OFF = (
+    "Nothing was fitted, as the run asks. To fit, remove optimise = false from a run file, or start an "
+    "MGMR3D file's free list with a positive number."
+)
+
 
 def storm_events(events: Sequence[EventLike], run: Run) -> list[Event]:
     """The events of a joint fit. Each keeps its own direction, whatever the run says."""
     if isinstance(events, str | Path | Event) or len(events) < 2:
         raise InputError("a joint fit needs a list of two or more events; fit a single event with 'fit'")
-    return [as_event(event, run.updated(data={"keep_direction": True})) for event in events]
+    read = [as_event(event, run.updated(data={"keep_direction": True})) for event in events]
+    for (i, first), (j, second) in combinations(enumerate(read, 1), 2):
+        if np.array_equal(first.stokes, second.stokes):
+            raise InputError(
+                f"events {i} and {j} ({second.name}) are the same and would count twice; give it once"
+            )
+    return read
 
 
 def prepare(events: Sequence[Event], run: Run, progress: Progress, known: Sequence[Model] = ()) -> Problem:
@@ -85,6 +97,8 @@ def fit(
     read = as_event(event, settings)
     if not optimise:
         settings = settings.updated(fit={"optimise": False})
+    elif not settings.fit.optimise:
+        settings = settings.updated(notes=[*settings.notes, _FITTING_OFF])
     if layers is None and not names_field(settings) and settings.fit.optimise:
         if run is None and settings.data.event is None:
             layers = DEFAULT_LAYERS

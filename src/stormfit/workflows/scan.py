@@ -16,6 +16,7 @@ from stormfit.inference.ladder import climb
 from stormfit.inference.layout import lay_out
 from stormfit.inference.problem import Problem
 from stormfit.inference.profile import check_grids, default_grid, profile_costs
+from stormfit.inference.space import wrap
 from stormfit.inference.storm import fit_alone, joint_seeds, own_chi2
 from stormfit.parallel import computing
 from stormfit.progress import Progress, silent
@@ -51,6 +52,10 @@ def _runs(run: Run, layers: int | Iterable[int] | None) -> tuple[dict[int, Run],
     if not counts and not names:
         raise InputError("there is nothing to scan; give numbers of layers, or [[hypothesis]] tables")
     by_count = {count: with_layers(run.updated(hypothesis=[]), count) for count in counts}
+    own = by_count.get(len(run.layer))
+    if own and len(counts) > 1 and any(p and not p.is_bare for layer in run.layer for _, p in layer):
+        note = "The run's [[layer]] tables constrain this hypothesis alone, which favours or hampers it."
+        by_count[len(run.layer)] = own.updated(notes=[*own.notes, note])
     taken = {layers_name(count) for count in counts}
     return by_count, {
         f"{h.name} (named)" if h.name in taken else h.name: hypothesis_run(run, h) for h in run.hypothesis
@@ -87,7 +92,14 @@ def _profile(
         valleys = minimise(problem, rng, [deepest, *seeds], count=0)
         result = make_result(problem, valleys, seed, notes, result.name, alone)
         fitted[fitted.index(entry)] = replace(entry, result=result)
-    return Profile(result.name, tuple(grids), tuple(grids.values()), costs - result.minima[0].cost)
+    # An angle's grid may lie a turn away from its value.
+    best = tuple(
+        float(grid.mean() + wrap(result.values[name] - grid.mean()))
+        if "_deg" in name
+        else result.values[name]
+        for name, grid in grids.items()
+    )
+    return Profile(result.name, tuple(grids), tuple(grids.values()), costs - result.minima[0].cost, best)
 
 
 def scan(
