@@ -112,3 +112,20 @@ def test_a_fit_in_a_hypothesiss_place_is_found_first_and_replaced_whole(tmp_path
     assert not (tmp_path / "layers-0" / "chain.h5").exists()
     with pytest.raises(InputError, match="is the input"):
         stormfit.fit(tmp_path / "layers-0" / "event.csv", out=tmp_path, overwrite=True)
+
+
+def test_a_layer_that_only_fits_the_noise_at_faint_antennas_is_not_preferred():
+    run = Run(
+        shower={"xmax_gcm2": 783.8, "zenith_deg": 37.8, "azimuth_deg": 220.1, "core_m": [63.2, -99.5]},
+        layer=[
+            {"top_km": 6.5, "field_kvm": 23.1, "angle_deg": -174.1},
+            {"top_km": 3.9, "field_kvm": 81.0, "angle_deg": 148.6},
+        ],
+    )
+    event = stormfit.simulate(run, "lofar", snr=79, seed=1190382223)
+    scan = stormfit.scan(event, layers=[2, 3])
+    true, more = scan.hypotheses
+    assert more.bic < true.bic - 10
+    assert scan.preferred is true
+    assert "faint_antennas" in true.flags
+    assert "The default likelihood favours 3 layers" in scan.summary

@@ -11,6 +11,7 @@ from stormfit.inference.derived import undetermined
 from stormfit.inference.fit import Valley
 from stormfit.inference.likelihood import Likelihood
 from stormfit.inference.problem import Part, Problem
+from stormfit.inference.second_opinion import second_opinion
 from stormfit.inference.uncertainty import estimate
 from stormfit.results.provenance import versions
 from stormfit.results.result import INPUT, EventFit, Minimum, Result
@@ -70,7 +71,8 @@ def make_result(
         name: None if math.isnan(error) or name in hidden else error
         for name, error in zip(estimates.names, estimates.errors.tolist(), strict=True)
     }
-    found = list(findings(problem, valleys, fits, errors, hidden))
+    second = second_opinion(problem, valleys)
+    found = list(findings(problem, valleys, fits, errors, hidden, second))
     found += [(INPUT, note) for note in (*problem.run.notes, *space.notes, *notes)]
     free = [space.index(name) for name in space.free]
     return Result(
@@ -83,6 +85,7 @@ def make_result(
         limits={name: None if math.isinf(low) else (low, high) for name, low, high in space.ranges},
         correlation=np.clip(estimates.correlation[np.ix_(free, free)], -1, 1),
         minima=tuple(Minimum(problem.chi2(v.x), v.cost, space.named(v.x)) for v in valleys),
+        correlated_chi2=second.chi2 if second else None,
         undetermined=hidden,
         findings=tuple(dict.fromkeys(found)),
         provenance={"seed": seed, "versions": dict(versions())},

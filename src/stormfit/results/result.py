@@ -68,7 +68,8 @@ class Result(Printable):
     ``errors`` covers both: 0 for a fixed value, None where the data say nothing. Names in ``undetermined``
     hold a part of the field that the showers' directions hide, so their values are arbitrary.
     ``correlation`` is among the ``free`` parameters, and ``limits`` are theirs. ``minima`` starts with the
-    best. ``findings`` holds each warning after its kind.
+    best. ``findings`` holds each warning after its kind. ``correlated_chi2`` is what a fit with the default
+    likelihood reaches with the correlated one.
     """
 
     name: str
@@ -83,6 +84,7 @@ class Result(Printable):
     undetermined: tuple[str, ...]
     findings: tuple[tuple[str, str], ...]
     provenance: dict[str, Any]
+    correlated_chi2: float | None = None
 
     @property
     def warnings(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -126,6 +128,10 @@ class Result(Printable):
     @property
     def bic(self) -> float:
         return self._deviance + math.log(self.n_data) * self.n_free
+
+    @property
+    def correlated_bic(self) -> float:
+        return self.bic if self.correlated_chi2 is None else self.bic - self._deviance + self.correlated_chi2
 
     @property
     def _deviance(self) -> float:

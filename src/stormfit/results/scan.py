@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from operator import attrgetter
 
 import numpy as np
 
@@ -12,6 +14,10 @@ from stormfit.results.tables import Printable, Table, heading
 # Differences of BIC in words, after Kass and Raftery, J. Am. Stat. Assoc. 90, 773.
 _EVIDENCE = (10, "very strong"), (6, "strong"), (2, "positive"), (-math.inf, "too weak to choose by")
 _EXCLUDING_BIC = 10
+
+
+def _excludes(gap: float | None) -> bool | None:
+    return None if gap is None else gap > _EXCLUDING_BIC
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,43 +56,59 @@ class Scan(Printable):
     hypotheses: tuple[Result, ...]
     profiles: tuple[Profile, ...] = ()
 
+    def _verdict(self, criterion: str) -> tuple[Result, float | None]:
+        """The best hypothesis, and how far fair weather trails it if it was compared with a field."""
+        best = min(self.hypotheses, key=attrgetter(criterion))
+        fair = [r for r in self.hypotheses if not (r.n_layers or r.run.node or r.run.holds_currents)]
+        if not 0 < len(fair) < len(self.hypotheses):
+            return best, None
+        return best, min(map(attrgetter(criterion), fair)) - getattr(best, criterion)
+
+    @cached_property
+    def criterion(self) -> str:
+        """``bic``; or ``correlated_bic`` where that gives another verdict, as noise has then swayed BIC."""
+        (first, first_gap), (second, second_gap) = map(self._verdict, ("bic", "correlated_bic"))
+        return (
+            "bic" if first is second and _excludes(first_gap) == _excludes(second_gap) else "correlated_bic"
+        )
+
+    def behind(self, result: Result) -> float:
+        """How far a hypothesis trails the preferred one."""
+        return float(getattr(result, self.criterion) - getattr(self.preferred, self.criterion))
+
     @property
     def preferred(self) -> Result:
-        """By BIC."""
-        return min(self.hypotheses, key=lambda result: result.bic)
+        return self._verdict(self.criterion)[0]
 
     @property
     def fair_weather_excluded(self) -> bool | None:
         """None if fair weather, or nothing else, was tried."""
-        gap = self._fair_weather_gap
-        return None if gap is None else gap > _EXCLUDING_BIC
-
-    @property
-    def _fair_weather_gap(self) -> float | None:
-        fair = [r.bic for r in self.hypotheses if not (r.n_layers or r.run.node or r.run.holds_currents)]
-        return min(fair) - self.preferred.bic if 0 < len(fair) < len(self.hypotheses) else None
+        return _excludes(self._verdict(self.criterion)[1])
 
     @property
     def summary(self) -> str:
-        best, *others = sorted(self.hypotheses, key=lambda result: result.bic)
+        best, *others = sorted(self.hypotheses, key=self.behind)
         if not others:
             return f"The only hypothesis, {best.name}, has χ² = {best.chi2:.1f} for {best.n_data} values."
-        lead = others[0].bic - best.bic
+        lead, gap = self.behind(others[0]), self._verdict(self.criterion)[1]
         evidence = next(words for least, words in _EVIDENCE if lead > least)
-        sentence = f"BIC prefers {best.name} to {others[0].name}, the runner-up, by {lead:.1f} ({evidence})"
-        by_aic = min(self.hypotheses, key=lambda result: result.aic)
-        sentence += (
-            ", AIC agrees"
-            if by_aic is best
-            else f", AIC prefers {by_aic.name} by {best.aic - by_aic.aic:.1f}"
-        )
-        if (gap := self._fair_weather_gap) is None:
-            return f"{sentence}, and the scan did not compare a field with fair weather."
-        verdict = "excluded" if self.fair_weather_excluded else "not excluded"
-        doubt = ", but only by a field within the model's own error" * ("weak_field" in best.flags)
-        return (
-            f"{sentence}, and fair weather is {verdict} (ΔBIC = {gap:.1f}){doubt * (gap > _EXCLUDING_BIC)}."
-        )
+        by_aic, by_bic = self._verdict("aic")[0], self._verdict("bic")[0]
+        sentence = f"prefers {best.name} to {others[0].name}, the runner-up, by {lead:.1f} ({evidence})"
+        if self.criterion != "bic":
+            sentence = f"With the correlated likelihood, BIC {sentence}"
+        elif by_aic is best:
+            sentence = f"BIC {sentence}, AIC agrees"
+        else:
+            sentence = f"BIC {sentence}, AIC prefers {by_aic.name} by {best.aic - by_aic.aic:.1f}"
+        if gap is None:
+            sentence += ", and the scan did not compare a field with fair weather."
+        elif not _excludes(gap):
+            sentence += f", and fair weather is not excluded (ΔBIC = {gap:.1f})."
+        else:
+            doubt = ", but only by a field within the model's own error" * ("weak_field" in best.flags)
+            sentence += f", and fair weather is excluded (ΔBIC = {gap:.1f}){doubt}."
+        swayed = f" The default likelihood favours {by_bic.name} by fitting the noise at faint antennas."
+        return sentence + swayed * (by_bic is not best)
 
     @property
     def warnings(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -103,19 +125,30 @@ class Scan(Printable):
         return [1 + sum(other < score for other in scores) for score in scores]
 
     def tables(self) -> list[Table]:
-        aic, bic = min(r.aic for r in self.hypotheses), self.preferred.bic
+        aic, bic = min(r.aic for r in self.hypotheses), min(r.bic for r in self.hypotheses)
+        swayed = self.criterion != "bic"
         places = zip(*map(self.ranks, ("chi2", "aic", "bic")), strict=True)
         rows = [
             [
                 r.name,
                 str(r.n_free),
                 *(f"{number:.1f}" for number in (r.chi2, r.aic - aic, r.bic - bic)),
+                *[f"{self.behind(r):.1f}"] * swayed,
                 " / ".join(map(str, place)),
                 ", ".join(flag.replace("_", " ") for flag in r.flags),
             ]
             for r, place in zip(self.hypotheses, places, strict=True)
         ]
-        header = ["hypothesis", "free", "χ²", "ΔAIC", "ΔBIC", "rank by χ² / AIC / BIC", "flags"]
+        header = [
+            "hypothesis",
+            "free",
+            "χ²",
+            "ΔAIC",
+            "ΔBIC",
+            *["ΔBIC, correlated"] * swayed,
+            "rank by χ² / AIC / BIC",
+            "flags",
+        ]
         tables = [Table(f"Hypotheses, for {self.preferred.n_data} values", header, rows, self.summary)]
         if rows := [_interval_row(profile) for profile in self.profiles if len(profile.names) == 1]:
             header = ["parameter", "hypothesis", "Δχ² ≤ 1", "Δχ² ≤ 4"]

@@ -33,6 +33,7 @@ def scan_record(scan: Scan) -> Record:
         "format_version": FORMAT_VERSION,
         "summary": scan.summary,
         "preferred": scan.preferred.name,
+        "criterion": scan.criterion,
         "fair_weather_excluded": scan.fair_weather_excluded,
         "warnings": list(scan.warnings),
         "hypotheses": [
@@ -53,7 +54,7 @@ def scan_record(scan: Scan) -> Record:
 
 
 def write_ranking(scan: Scan, path: Path) -> None:
-    keys = "name", "n_layers", "n_free", "n_data", "chi2", "aic", "bic"
+    keys = "name", "n_layers", "n_free", "n_data", "correlated_bic", "chi2", "aic", "bic"
     columns = {key: [getattr(result, key) for result in scan.hypotheses] for key in keys}
     ranks = {f"rank_{key}": scan.ranks(key) for key in keys[-3:]}
     write_table(path, {**columns, **ranks, "folder": folder_names(scan)})

@@ -101,7 +101,8 @@ def _warnings(
     if posterior.undetermined:
         yield undetermined_sentence(problem, posterior.undetermined)
     yield from _shaped_by_limits(posterior, problem.space)
-    yield from (text for kind, text in result.findings if kind not in _SUPERSEDED)
+    superseded = _SUPERSEDED + ("faint_antennas",) * (posterior.likelihood != "default")
+    yield from (text for kind, text in result.findings if kind not in superseded)
 
 
 def make_posterior(

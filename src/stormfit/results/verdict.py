@@ -9,6 +9,7 @@ from stormfit.arrays import Array
 from stormfit.inference.derived import blind_direction
 from stormfit.inference.fit import Valley
 from stormfit.inference.problem import Problem
+from stormfit.inference.second_opinion import SecondOpinion
 from stormfit.results.result import EventFit
 from stormfit.shower.family import N_SCALARS
 
@@ -94,10 +95,12 @@ def findings(
     fits: Sequence[EventFit],
     errors: Mapping[str, float | None],
     undetermined: Sequence[str],
+    second: SecondOpinion | None,
 ) -> Iterator[Finding]:
     space, best = problem.space, valleys[0]
     chi2, freedom = sum(fit.chi2 for fit in fits), max(problem.n_data - len(space) - len(fits), 1)
-    if chance(chi2, freedom) < _IMPROBABLE:
+    poor = chance(chi2, freedom) < _IMPROBABLE
+    if poor:
         size = f"χ² = {chi2:.1f} for {freedom} degrees of freedom"
         advice = (
             "The model does not describe the data, so the errors are too small. Try more layers, and look at "
@@ -119,6 +122,12 @@ def findings(
             "unconstrained",
             f"{', '.join(loose)} {'is' if len(loose) == 1 else 'are'} unconstrained: the error spans much of "
             "the allowed range. Use fewer layers, give a prior, or sample the posterior.",
+        )
+    if second and not poor and second.gain > max(len(space) / 2, 4):
+        yield (
+            "faint_antennas",
+            f"Noise at faint antennas pulls this fit beyond its errors (by {second.gain:.1f} in χ²). Fit "
+            'again with likelihood = "correlated" under [fit], or sample the posterior, which uses that.',
         )
     yield from _too_weak(problem, best.x)
     yield from _rivals(valleys, chi2 / freedom)

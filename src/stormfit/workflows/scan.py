@@ -77,7 +77,8 @@ def _profile(
 ) -> Profile:
     """Profile the preferred hypothesis that has these parameters. A deeper minimum replaces its fit."""
     able = (entry for entry in fitted if set(request) <= set(entry.result.free))
-    entry = min(able, key=lambda entry: entry.result.bic)
+    ranking = Scan(tuple(entry.result for entry in fitted))
+    entry = min(able, key=lambda entry: ranking.behind(entry.result))
     problem, result, rng = entry.problem, entry.result, np.random.default_rng(seed)
     grids = {
         name: default_grid(problem.space, name, result.values[name], result.errors[name], len(request))
