@@ -6,6 +6,9 @@ import pytest
 from drawn import artists, panel, points, words
 
 from stormfit import plot
+from stormfit.plots.field import frame_charges
+from stormfit.plots.heights import about_zero, height_panels
+from stormfit.plots.style import sheet, styled
 from stormfit.results.result import shower_of
 from stormfit.results.tables import CHARGE_ASSUMPTION
 
@@ -35,6 +38,41 @@ def test_errors_are_drawn_at_their_size_and_an_angles_goes_round():
     assert boxes(panel(figure, "field_kvm")).tolist() == [[35, 4, 45, 7]]
     assert points(panel(figure, "field_kvm"), "height errors")[-2:].tolist() == [[40, 6.5], [40, 7.5]]
     assert boxes(panel(figure, "angle_deg")).tolist()[:2] == [[149, 4, 209, 7], [-211, 4, -151, 7]]
+
+
+def test_errors_end_at_the_limits_and_a_value_on_one_is_marked():
+    result = drawn.evaluated(layer=drawn.LAYERS)
+    errors = {"layer2.field_kvm": 20.0, "layer1.field_kvm": 50.0, "layer1.top_km": 0.5}
+    result = with_errors(result, dict.fromkeys(result.errors, 0.0) | errors | {"layer1.angle_deg": 30.0})
+    assert "at a limit" not in words(plot(result, "field"))
+    limits = {"layer2.field_kvm": (0, 60), "layer1.field_kvm": (0, 70), "layer1.top_km": (5, 7)}
+    figure = plot(replace(result, limits=limits | {"layer1.angle_deg": (-190, -170)}), "field")
+    axes = panel(figure, "field_kvm")
+    assert boxes(axes).tolist() == [[40, 0, 60, 4], [0, 4, 70, 7]]
+    assert points(axes, "height errors").tolist() == [[40, 6.5], [40, 7]]
+    assert boxes(panel(figure, "angle_deg")).tolist()[0] == [170, 4, 190, 7]
+    assert points(axes, "limit").tolist() == [[60, 2], [40, 7]]
+    assert "at a limit" in words(figure)
+
+
+@pytest.mark.parametrize("count", [2, 3, 4])
+def test_ticks_reach_most_of_the_way_to_the_largest_value(count):
+    axes = height_panels(sheet(5, ""), count, 0.7, 3.5, 8)[0]
+    for largest in np.geomspace(1, 1500, 40):
+        about_zero(axes, 1.08 * largest)
+        ticks = axes.get_xticks()
+        assert -ticks[0] == ticks[-1] > (0.7 if count < 4 else 0.6) * largest
+
+
+@pytest.mark.parametrize("charge", [-1000, -520, -3, 3, 300, 520, 1000])
+def test_a_charges_words_stand_beside_its_point_on_its_side_of_zero(charge):
+    with styled():
+        axes = height_panels(sheet(5, ""), 2, 0.7, 3.5, 8)[1]
+        frame_charges(axes, np.array([charge]), np.array([4.0]), 1000, [f"{charge:.1f} ± 3.1"])
+        ends = axes.transData.inverted().transform(axes.texts[0].get_window_extent())[:, 0]
+    assert (np.sign(ends) == np.sign(charge)).all()
+    assert np.abs(ends).max() < axes.get_xlim()[1]
+    assert ends[0] - 70 < charge < ends[1] + 70
 
 
 def test_an_unknown_error_is_not_drawn_as_a_small_one():
@@ -81,6 +119,14 @@ def test_charges_stand_at_their_boundaries_with_sign_error_and_assumption():
     assert points(axes, "positive ± 1σ")[0] == pytest.approx([797, 4], rel=0.25)
     assert np.ptp(points(axes, "errors")[:2, 0]) == pytest.approx(2 * storm.errors["layer2.charge_nc_m2"])
     assert CHARGE_ASSUMPTION in words(figure)
+
+
+def test_the_charges_longest_legend_fits(monkeypatch):
+    storm = with_errors(drawn.storm(), {"layer1.up_kvm": None, "layer1.charge_nc_m2": None})
+    storm = replace(storm, limits=storm.limits | {"layer2.up_kvm": (storm.values["layer2.up_kvm"], 0)})
+    figure = plot(storm, "charge")
+    assert {"at a limit", "error unknown"} <= set(words(figure))
+    assert drawn.layout_faults(figure, monkeypatch) == []
 
 
 def test_what_parallel_showers_leave_undetermined_is_a_word_and_never_a_number():

@@ -24,6 +24,7 @@ from stormfit.plots.heights import (
     height_panels,
     mark_undetermined,
     seen_by,
+    spread_ticks,
     wrapped,
 )
 from stormfit.plots.labels import one_event, subject
@@ -32,13 +33,15 @@ from stormfit.plots.style import (
     FAINT,
     GREEN,
     GREY,
+    PURPLE,
     VERMILION,
-    inner_ticks,
     legend,
+    nearest_turn,
     note,
     say,
     segments,
     sheet,
+    width_of,
 )
 from stormfit.results.names import with_error
 from stormfit.results.result import Result, shower_of
@@ -54,6 +57,7 @@ _UNKNOWN: dict[str, Any] = {
     "markersize": 5,
     "zorder": 4,
 }
+_AT_LIMIT: dict[str, Any] = _UNKNOWN | {"marker": "D", "markerfacecolor": PURPLE, "markersize": 6}
 _BAND: dict[str, Any] = {"facecolor": BLUE, "alpha": 0.22, "linewidth": 0}
 
 
@@ -66,10 +70,35 @@ def _estimates(result: Result, names: Sequence[str]) -> tuple[Array, Array]:
     )
 
 
-def _reach(values: Array, errors: Array) -> float:
+def _room(result: Result, name: str) -> tuple[float, float]:
+    """How far a value lies from its lower and from its upper limit."""
+    value = (result.values | result.derived)[name]
+    if (limits := result.limits.get(name)) is None:
+        return value if name.endswith("field_kvm") else np.inf, np.inf
+    low, high = limits
+    value = value if low <= value <= high else nearest_turn(name, value, (low + high) / 2)
+    return max(value - low, 0), max(high - value, 0)
+
+
+def _arms(result: Result, names: Sequence[str]) -> Array:
+    """The errors downwards and upwards, cut at the limits."""
+    rooms = np.reshape([_room(result, name) for name in names], (-1, 2))
+    return np.minimum(_estimates(result, names)[1], rooms.T)
+
+
+def _at_limit(result: Result, name: str) -> bool:
+    if (limits := result.limits.get(name)) is None or name in result.undetermined:
+        return False
+    below, above = _room(result, name)
+    natural = name.endswith("field_kvm") and limits[0] == 0  # no strength could be lower
+    return (above if natural else min(below, above)) < 1e-5 * (below + above)
+
+
+def _reach(result: Result, names: Sequence[str]) -> float:
     """An error far larger than any value runs off the panel, so as not to flatten the rest."""
-    largest = np.nanmax(np.abs(values), initial=0)
-    return float(np.nanmax(np.abs(values) + np.minimum(np.nan_to_num(errors), largest), initial=0))
+    values = _estimates(result, names)[0]
+    below, above = np.minimum(np.nan_to_num(_arms(result, names)), np.nanmax(np.abs(values), initial=0))
+    return float(np.nanmax(np.abs([values - below, values + above]), initial=0))
 
 
 def _ceiling(result: Result, names: Sequence[str]) -> float:
@@ -97,25 +126,25 @@ def _draw_column(axes: Axes, result: Result, column: Column, reach: float) -> No
     )
     field = wrapped(field) if column.is_angle else field
     floors = heights if column.nodes else np.r_[0, heights[:-1]]
+    below, above = np.minimum(_arms(result, column.names), 180 if column.is_angle else np.inf)
     if column.nodes:
-        segments(axes, field - errors, heights, field + errors, heights, color="k", lw=0.9, gid="errors")
+        segments(axes, field - below, heights, field + above, heights, color="k", lw=0.9, gid="errors")
     else:
         # An angle's band that leaves the panel on one side comes back on the other.
-        turns, spread = ((0, -360, 360), np.minimum(errors, 180)) if column.is_angle else ((0,), errors)
         boxes = [
-            [(x - dx, low), (x + dx, low), (x + dx, high), (x - dx, high)]
-            for turn in turns
-            for x, dx, low, high in zip(field + turn, spread, floors, heights, strict=True)
-            if dx > 0 and np.isfinite(x)
+            [(left, low), (right, low), (right, high), (left, high)]
+            for x in ((field, field - 360, field + 360) if column.is_angle else (field,))
+            for left, right, low, high in zip(x - below, x + above, floors, heights, strict=True)
+            if left < right
         ]
         axes.add_collection(PolyCollection(boxes, gid="errors", **_BAND), autolim=False)
-    bars = np.where(height_errors > 0, height_errors, np.nan)
+    down, up = np.where(height_errors > 0, _arms(result, column.heights), np.nan)
     segments(
         axes,
         field,
-        heights - bars,
+        heights - down,
         field,
-        heights + bars,
+        heights + up,
         color="k",
         lw=0.9,
         marker="_",
@@ -126,11 +155,14 @@ def _draw_column(axes: Axes, result: Result, column: Column, reach: float) -> No
     unknown = np.isnan(np.r_[errors, height_errors]) & np.isfinite(np.tile(field, 2))
     if unknown.any():
         axes.plot(np.tile(field, 2)[unknown], places[unknown], gid="unknown", **_UNKNOWN)
+    held = np.array([_at_limit(result, name) for name in column.names + column.heights])
+    if (held := held & np.isfinite(np.tile(field, 2))).any():
+        axes.plot(np.tile(field, 2)[held], places[held], gid="limit", **_AT_LIMIT)
 
 
 def _draw_columns(panels: Sequence[Axes], result: Result, shown: Sequence[Column]) -> list[Artist]:
     """Returns what the legend must explain."""
-    reach = max(_reach(*_estimates(result, column.names)) for column in shown if not column.is_angle)
+    reach = max(_reach(result, column.names) for column in shown if not column.is_angle)
     for axes, column in zip(panels, shown, strict=False):
         _draw_column(axes, result, column, reach)
     handles: list[Artist] = []
@@ -139,8 +171,9 @@ def _draw_columns(panels: Sequence[Axes], result: Result, shown: Sequence[Column
     if any(result.errors[name] for name in shown[0].heights + shown[0].names * shown[0].nodes):
         label = "node ± 1σ" if shown[0].nodes else "top ± 1σ"
         handles.append(Line2D([], [], color="k", marker="|", ms=10, linestyle="", label=label))
-    if any(line.get_gid() == "unknown" for axes in panels for line in axes.lines):
-        handles.append(Line2D([], [], label="error unknown", **_UNKNOWN))
+    for gid, label, style in (("unknown", "error unknown", _UNKNOWN), ("limit", "at a limit", _AT_LIMIT)):
+        if any(line.get_gid() == gid for axes in panels for line in axes.lines):
+            handles.append(Line2D([], [], label=label, **style))
     return handles
 
 
@@ -155,7 +188,7 @@ def _draw_currents(axes: Axes, shower: Shower, xmax_km: float) -> list[Line2D]:
         *axes.plot(currents.charge, heights_km, "-.", color="k", lw=1, label="charge excess"),
         axes.axhline(xmax_km, color=GREY, linestyle=":", lw=1, label="Xmax"),
     ]
-    axes.set_xticks(inner_ticks(*axes.get_xlim(), 3))
+    spread_ticks(axes)
     return drawn
 
 
@@ -182,6 +215,14 @@ def charge_column(result: Result) -> Column:
     return columns(result, ["charge_nc_m2"])[0]
 
 
+def _place_beside(axes: Axes, charge: float, text: str) -> float:
+    """The middle of a charge's words, as a share of the panel: next to its point and on its side of zero."""
+    panel_in = axes.bbox.width / axes.figure.dpi
+    point, width, gap = abs(charge) / np.ptp(axes.get_xlim()), width_of(text, 9.5) / panel_in, 0.05 / panel_in
+    start = point + gap if point + width + 2 * gap < 0.5 else max(point - gap - width, gap)
+    return float(0.5 + np.copysign(start + width / 2, charge))
+
+
 def frame_charges(
     axes: Axes, charges: Array, heights_km: Array, reach: float, words: Sequence[str] = ()
 ) -> None:
@@ -193,10 +234,11 @@ def frame_charges(
     axes.hlines(heights_km, 0, 1, transform=where, color=GREY, linestyle=":", linewidth=0.7, zorder=1)
     last = -np.inf
     for charge, height, text in zip_longest(charges, heights_km, words):
-        place = 0.5 if np.isnan(charge) else 0.25 if charge > 0 else 0.75
         text = "undetermined" if np.isnan(charge) else text
         if text and height - last > 0.045 * axes.get_ylim()[1]:  # of close boundaries, the lowest has words
-            axes.text(place, height, text, transform=where, ha="center", va="bottom", color=GREY)
+            place = 0.5 if np.isnan(charge) else _place_beside(axes, charge, text)
+            above = height + 0.008 * axes.get_ylim()[1]
+            axes.text(place, above, text, transform=where, ha="center", va="bottom", color=GREY, size=9.5)
             last = height
     if np.isnan(charges).all():
         axes.set_xticks([])
@@ -211,17 +253,15 @@ def state_assumption(figure: Figure) -> None:
 def plot_charge(result: Result) -> Figure:
     """The charge at each boundary, beside the vertical field whose jumps give it."""
     column = charge_column(result)
-    figure = sheet(5.25, f"{subject(result)}: the charge")
-    left, right = height_panels(figure, 2, 0.68, 3.55, _ceiling(result, column.heights))
+    figure = sheet(5.45, f"{subject(result)}: the charge")
+    left, right = height_panels(figure, 2, 0.88, 3.55, _ceiling(result, column.heights))
     handles = _draw_columns([left], result, columns(result, ["up_kvm"]))
-    (charges, errors), (heights, height_errors) = (
-        _estimates(result, column.names),
-        _estimates(result, column.heights),
-    )
+    (charges, errors), heights = _estimates(result, column.names), _estimates(result, column.heights)[0]
+    down, up = _arms(result, column.heights)
     words = [with_error(result.derived[name], result.errors[name]).replace("-", "−") for name in column.names]
-    frame_charges(right, charges, heights, _reach(charges, errors), words)
+    frame_charges(right, charges, heights, _reach(result, column.names), words)
     segments(right, charges - errors, heights, charges + errors, heights, color="k", lw=0.9, gid="errors")
-    segments(right, charges, heights - height_errors, charges, heights + height_errors, color="k", lw=0.9)
+    segments(right, charges, heights - down, charges, heights + up, color="k", lw=0.9)
     for chosen, marker, colour, label in (
         (charges >= 0, "o", VERMILION, "positive ± 1σ"),
         (charges < 0, "s", BLUE, "negative ± 1σ"),
@@ -230,6 +270,6 @@ def plot_charge(result: Result) -> Figure:
             handles += right.plot(charges[chosen], heights[chosen], marker, color=colour, ms=5, label=label)
     if (unknown := np.isnan(errors) & np.isfinite(charges)).any():
         handles += right.plot(charges[unknown], heights[unknown], label="error unknown", **_UNKNOWN)
-    legend(figure, handles)
+    legend(figure, handles, min(len(handles), 4))
     state_assumption(figure)
     return figure

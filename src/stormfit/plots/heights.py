@@ -1,5 +1,6 @@
 """What the plots against height share: which quantities describe a field, and their curves and panels."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -11,7 +12,7 @@ from stormfit.arrays import Array
 from stormfit.inference.catalogue import VECTOR_KEYS
 from stormfit.inference.derived import derived
 from stormfit.inference.layout import lay_out, owner_of
-from stormfit.plots.style import FAINT, GREY, WIDTH_IN, inner_ticks, panel
+from stormfit.plots.style import FAINT, GREY, WIDTH_IN, panel, width_of
 from stormfit.results.result import Result
 
 _LABELS = {
@@ -128,12 +129,32 @@ def height_panels(
     return panels
 
 
+def _tick_size(axes: Axes) -> float:
+    return 9.5 if axes.bbox.width > 1.9 * axes.figure.dpi else 8.5
+
+
+def spread_ticks(axes: Axes) -> None:
+    """The roundest step whose labels fit and whose ticks span most of the scale, which must hold zero.
+    A label may overhang by less than half the gap between panels."""
+    (low, high), size = axes.get_xlim(), _tick_size(axes)
+    inches = axes.bbox.width / axes.figure.dpi / (high - low)
+    power = math.floor(math.log10((high - low) / 8))
+    choices = []
+    for step in np.outer([1, 2, 5, 2.5, 4, 3, 1.5, 6, 8, 1.2], [1, 10]).ravel() * 10.0**power:
+        decimals = len(f"{step:.12f}".rstrip("0").partition(".")[2])
+        ticks = step * np.arange(math.ceil(low / step), math.floor(high / step) + 1)
+        width = width_of(f"{'−' * bool(ticks[0] < 0)}{np.abs(ticks).max():.{decimals}f}", size)
+        room = inches * np.minimum(ticks - low, high - ticks)
+        ticks = ticks[(ticks == 0) | (room > width / 2 - 0.06)]
+        if 3 <= len(ticks) <= 7 and step * inches > width + 0.05:
+            choices.append(ticks)
+    axes.set_xticks(max(choices, key=lambda t: min(round(np.ptp(t) / (high - low), 6), 0.8), default=[0]))
+    axes.tick_params("x", labelsize=size)
+
+
 def about_zero(axes: Axes, reach: float) -> None:
-    width_in = axes.bbox.width / axes.figure.dpi
-    ticks = inner_ticks(-reach, reach, 4 if width_in > 1.9 else 2, 0.14 / width_in)
-    if len(ticks) < 3:
-        ticks = inner_ticks(-reach, reach, 4, 0.14 / width_in)
-    axes.set(xlim=(-reach, reach), xticks=ticks)
+    axes.set_xlim(-reach, reach)
+    spread_ticks(axes)
 
 
 def frame_column(axes: Axes, column: Column, reach: float) -> None:
@@ -142,10 +163,11 @@ def frame_column(axes: Axes, column: Column, reach: float) -> None:
     axes.set_xlabel(column.label)
     axes.set_gid(column.key)
     if column.is_angle:
-        ticks = (-180, -90, 0, 90, 180) if axes.bbox.width > 1.9 * axes.figure.dpi else (-120, 0, 120)
-        axes.set(xlim=(-200, 200), xticks=ticks)
+        axes.set(xlim=(-200, 200), xticks=(-180, -90, 0, 90, 180))
+        axes.tick_params("x", labelsize=_tick_size(axes))
     elif column.key == "field_kvm":
         axes.set_xlim(-0.04 * reach, reach)
+        spread_ticks(axes)
     else:
         about_zero(axes, reach)
     axes.axvline(0, color=FAINT, linewidth=0.6, zorder=0)

@@ -48,6 +48,12 @@ def styled() -> AbstractContextManager[None]:
     return matplotlib.rc_context(_SETTINGS)
 
 
+def width_of(text: str, size: float) -> float:
+    """In inches."""
+    properties = font_manager.FontProperties(family="DejaVu Sans", size=size)
+    return float(text_to_path.get_text_width_height_descent(text, properties, False)[0]) / 72
+
+
 def plain(text: str, width_in: float, size: float = 10.5) -> str:
     """A user's words without control codes or letters that the font lacks, cut in the middle to fit."""
     properties = font_manager.FontProperties(family="DejaVu Sans", size=size)
@@ -56,9 +62,7 @@ def plain(text: str, width_in: float, size: float = 10.5) -> str:
         c if font.get_char_index(ord(c)) else "?" for c in printable(text[:200] + text[200:][-100:])
     )
     shown, keep = text, len(text)
-    while (
-        keep > 2 and text_to_path.get_text_width_height_descent(shown, properties, False)[0] > 72 * width_in
-    ):
+    while keep > 2 and width_of(shown, size) > width_in:
         keep = int(0.9 * keep)
         shown = f"{text[: keep // 2]}…{text[-(keep // 2) :]}"
     return shown
