@@ -34,6 +34,12 @@ def band_at(axes, name, height_km):
     return np.array(sorted(edges))
 
 
+def arcs_at(axes, name, height_km):
+    """The ends of each piece of an angle's band at this height."""
+    cells = [path.get_extents() for path in artists(axes, name)[0].get_paths()]
+    return np.array(sorted((cell.x0, cell.x1) for cell in cells if cell.y0 <= height_km < cell.y1))
+
+
 def test_corner_contours_hold_68_and_95_percent_of_the_samples_after_the_burn_in(corner, posterior):
     (contours,) = panel(corner, "layer1.top_km layer1.field_kvm").collections
     samples = np.c_[posterior.samples["layer1.top_km"], posterior.samples["layer1.field_kvm"]]
@@ -73,10 +79,35 @@ def test_bands_are_the_quantiles_of_the_field_at_each_height(posterior):
 
 
 def test_an_angles_band_at_180_degrees_is_narrow_and_on_both_sides(posterior):
-    bands = band_at(panel(plot(posterior, "bands"), "angle_deg"), "68%", 5.5)
-    assert bands[np.abs(bands).max(axis=1) < 200] == pytest.approx(
-        np.array([[-185, -177], [175, 183]]), abs=0.6
-    )
+    arcs = arcs_at(panel(plot(posterior, "bands"), "angle_deg"), "68%", 5.5)
+    assert arcs == pytest.approx(np.array([[-185, -177], [175, 183]]), abs=0.6)
+
+
+def test_at_an_uncertain_top_an_angles_band_holds_both_layers_angles_and_none_between():
+    normals = {"layer1.angle_deg": (110, 2), "layer2.angle_deg": (-120, 2), "layer2.top_km": (4, 0.2)}
+    axes = panel(plot(drawn.posterior(**normals), "bands"), "angle_deg")
+    for name in ("68%", "95%"):
+        assert arcs_at(axes, name, 4).mean(axis=1) == pytest.approx([-120, 110], abs=4)
+        assert max(path.get_extents().width for path in artists(axes, name)[0].get_paths()) < 20
+    assert np.nanmax(np.abs(np.diff(artists(axes, "median")[0].get_xdata()))) < 10
+
+
+def test_the_narrow_panels_of_the_bands_have_full_scales(posterior):
+    figure = plot(posterior, "bands")
+    assert panel(figure, "angle_deg").get_xticks().tolist() == [-180, -90, 0, 90, 180]
+    assert len(panel(figure, "field_kvm").get_xticks()) >= 4
+
+
+def test_the_corners_diagonal_shades_the_central_intervals(corner):
+    axes = panel(corner, "layer1.field_kvm layer1.field_kvm")
+    for name, ends in (("68%", [35, 45]), ("95%", [30.2, 49.8])):
+        assert artists(axes, name)[0].get_data().edges[[0, -1]] == pytest.approx(ends, abs=0.4)
+
+
+def test_the_data_are_narrower_than_the_predicted_bars_beneath_them(posterior):
+    axes = plot(posterior, "predictive").axes[0]
+    (dots,), (bars,) = artists(axes, "data"), artists(axes, "68%")
+    assert dots.get_markersize() + dots.get_markeredgewidth() < 0.7 * bars.get_linewidth()
 
 
 def test_a_storms_bands_show_the_vector_and_the_charge_with_its_intervals():

@@ -1,9 +1,8 @@
 """Credible bands of the field against height."""
 
-import math
-
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -38,6 +37,8 @@ from stormfit.results.posterior import Posterior
 from stormfit.results.predictive import draw_values
 
 _BAND_DRAWS, _BAND_HEIGHTS = 2000, 300
+# An arc this wide that holds no draw is no part of an angle's band.
+_EMPTY_ARC_DEG = 10
 
 
 def _quantiles(column: Column, draws: dict[str, Array], heights_km: Array) -> Array:
@@ -52,21 +53,41 @@ def _quantiles(column: Column, draws: dict[str, Array], heights_km: Array) -> Ar
     return out
 
 
-def _draw_band(axes: Axes, quantiles: Array, heights_km: Array, is_angle: bool) -> None:
-    if is_angle:
-        # Unbroken with height; each turn that reaches into the panel is drawn.
-        known = np.isfinite(quantiles[2])
-        quantiles = quantiles.copy()
-        quantiles[:, known] += np.unwrap(quantiles[2, known], period=360) - quantiles[2, known]
-        low, high = np.nanmin(quantiles, initial=0), np.nanmax(quantiles, initial=0)
-        turns = range(-math.floor((high + 200) / 360), math.floor((200 - low) / 360) + 1)
-    for turn in turns if is_angle else (0,):
-        low95, low68, median, high68, high95 = quantiles + 360 * turn
-        axes.fill_betweenx(heights_km, low95, high95, color=OUTER, lw=0, zorder=1, gid="95%")
-        axes.fill_betweenx(heights_km, low68, high68, color=INNER, lw=0, zorder=1.1, gid="68%")
-        if is_angle:  # a line from one layer's angle to the next would pass through angles that no draw has
-            median = np.where(np.abs(np.diff(median, prepend=median[0])) > 20, np.nan, median)
-        axes.plot(median, heights_km, color="k", lw=1.2, gid="median")
+def _draw_band(axes: Axes, quantiles: Array, heights_km: Array) -> None:
+    low95, low68, median, high68, high95 = quantiles
+    axes.fill_betweenx(heights_km, low95, high95, color=OUTER, lw=0, zorder=1, gid="95%")
+    axes.fill_betweenx(heights_km, low68, high68, color=INNER, lw=0, zorder=1.1, gid="68%")
+    axes.plot(median, heights_km, color="k", lw=1.2, gid="median")
+
+
+def _arcs(angles: Array, low: float, high: float) -> list[tuple[float, float]]:
+    """The parts of an interval that hold draws. At a layer's top the draws have one layer's angle or the
+    other's, and none between."""
+    inside = np.sort(low + (angles - low + 1e-9) % 360 - 1e-9)
+    inside = inside[inside <= high + 1e-9]
+    parts = np.split(inside, np.flatnonzero(np.diff(inside) > _EMPTY_ARC_DEG) + 1)
+    return [(part[0], part[-1]) for part in parts if len(part)]
+
+
+def _draw_angles(axes: Axes, quantiles: Array, angles: Array, heights_km: Array) -> None:
+    """``angles`` is [draw, height]. What leaves the panel on one side comes back on the other."""
+    half, turns = (heights_km[1] - heights_km[0]) / 2, (-360, 0, 360)
+    for i, colour, name in ((0, OUTER, "95%"), (1, INNER, "68%")):
+        cells = [
+            np.c_[np.array([left, right, right, left]) + turn, height + half * np.array([-1, -1, 1, 1])]
+            for height, row, low, high in zip(heights_km, angles.T, *quantiles[[i, -1 - i]], strict=True)
+            if np.isfinite(low)
+            for left, right in _arcs(row[np.isfinite(row)], low, high)
+            for turn in turns
+            if left + turn < 200 and right + turn > -200
+        ]
+        # Smoothed edges would show as seams between the cells.
+        band = PolyCollection(cells, facecolor=colour, lw=0, antialiased=False, zorder=1 + i / 10, gid=name)
+        axes.add_collection(band, autolim=False)
+    median = wrapped(quantiles[2])
+    steps = wrapped(np.diff(median))
+    starts = np.where(np.abs(steps) > _EMPTY_ARC_DEG, np.nan, median[:-1]) + np.c_[list(turns)]
+    segments(axes, starts, heights_km[:-1], starts + steps, heights_km[1:], color="k", lw=1.2, gid="median")
 
 
 def _draw_charges(axes: Axes, posterior: Posterior, draws: dict[str, Array]) -> None:
@@ -114,7 +135,10 @@ def plot_bands(posterior: Posterior) -> Figure:
             say(axes, "no field")
             continue
         mark_undetermined(axes, column, medians, hidden)
-        _draw_band(axes, band, heights_km, column.is_angle)
+        if column.is_angle:
+            _draw_angles(axes, band, column.at(draws, heights_km), heights_km)
+        else:
+            _draw_band(axes, band, heights_km)
         axes.plot(*curve, "--", color=VERMILION, lw=1.1, gid="best")
     if result.joint:
         _draw_charges(panels[-1], posterior, draws)

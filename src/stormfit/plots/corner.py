@@ -17,7 +17,18 @@ from matplotlib.patches import Patch
 
 from stormfit.arrays import Array
 from stormfit.plots.labels import posterior_title, stacked_label
-from stormfit.plots.style import BLUE, INNER, OUTER, VERMILION, inner_ticks, nearest_turn, note, panel, sheet
+from stormfit.plots.style import (
+    BLUE,
+    INNER,
+    OUTER,
+    QUANTILES,
+    VERMILION,
+    inner_ticks,
+    nearest_turn,
+    note,
+    panel,
+    sheet,
+)
 from stormfit.results.posterior import Posterior
 
 # More parameters than the first number go on several sheets, each with up to the second.
@@ -72,7 +83,10 @@ def _span(samples: Array, best: float, limits: tuple[float, float] | None) -> tu
 
 def _marginal(axes: Axes, samples: Array, span: tuple[float, float], best: float) -> None:
     counts, edges = np.histogram(samples, _BINS, span)
-    axes.stairs(counts, edges, fill=True, facecolor=OUTER, edgecolor=BLUE, linewidth=1)
+    ends = np.quantile(samples, QUANTILES)
+    for i, colour, name in ((0, OUTER, "95%"), (1, INNER, "68%")):
+        axes.stairs(counts, np.clip(edges, ends[i], ends[-1 - i]), fill=True, color=colour, lw=0, gid=name)
+    axes.stairs(counts, edges, color=BLUE, linewidth=1)
     axes.plot(
         [best, best], [0, 1.1 * counts.max()], color=VERMILION, lw=1.2, zorder=3, clip_on=False, gid="best"
     )
@@ -119,7 +133,7 @@ def plot_corner(posterior: Posterior, names: Sequence[str]) -> Figure:
     for column, row in itertools.combinations_with_replacement(range(n), 2):
         axes = panel(figure, _LEFT_IN + column * step, _TOP_IN + row * step, step - 0.04, step - 0.04)
         if row == column:
-            _marginal(axes, samples[row], spans[row], best[row])
+            _marginal(axes, every[names[row]], spans[row], best[row])
         else:
             both = itemgetter(column, row)
             _pair(axes, both(samples), both(spans), both(best))
@@ -134,7 +148,7 @@ def plot_corner(posterior: Posterior, names: Sequence[str]) -> Figure:
             axes.set_ylabel(labels[row], fontsize=sizes[row])
             axes.yaxis.set_label_coords(-0.74 / step, 0.5)
 
-    handles = [Patch(color=INNER, label="68%"), Patch(color=OUTER, label="95%")] * (n > 1)
+    handles = [Patch(color=INNER, label="68%"), Patch(color=OUTER, label="95%")]
     best_fit = Line2D([], [], color=VERMILION, marker="P", mec="w", ms=9, label="best fit")
     anchor = 0.97, 1 - _TOP_IN / figure.get_figheight()
     figure.legend(

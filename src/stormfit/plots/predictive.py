@@ -75,11 +75,14 @@ def plot_predictive(posterior: Posterior, number: int, footprints: Array) -> Fig
     handles: dict[object, Line2D] = {}
     for row, (above, below) in enumerate(blocks):
         handles |= {line.get_label(): line for line in draw_data(above, fit, row, "k", with_errors=False)}
+        for line in above.lines:
+            if line.get_marker() == "o":  # small, since the bars beneath are often no longer than a dot
+                line.set(markersize=max(0.55 * line.get_markersize(), 1.0), markeredgewidth=0)
         clear = ~is_weak(event)[used] | (row == 0)
         for i, colour, name in ((0, OUTER, "95%"), (1, INNER, "68%")):
             low, high = predicted[i, row, clear], predicted[-1 - i, row, clear]
             segments(
-                above, distance[clear], low, distance[clear], high, color=colour, lw=2, zorder=1, gid=name
+                above, distance[clear], low, distance[clear], high, color=colour, lw=2.5, zorder=1, gid=name
             )
         if row == 0:
             above.set_ylim(top=np.clip(1.03 * predicted[-1, 0].max(), top := above.get_ylim()[1], 1.5 * top))
