@@ -28,8 +28,8 @@ def test_rivals_are_the_competing_hypotheses_with_their_other_minima():
     best, figure = scan.preferred, plot(scan, "rivals")
     assert len(figure.axes) == 4
     assert figure.axes[0].get_title("left") == "2 layers: preferred"
-    assert points(figure.axes[0], f"{best.chi2:.1f}")[2, 0] == best.values["layer1.field_kvm"]
-    assert points(figure.axes[0], f"{best.chi2 + 3:.1f}")[2, 0] == 90 < figure.axes[0].get_xlim()[1]
+    assert points(figure.axes[0], f"1: {best.chi2:.1f}")[2, 0] == best.values["layer1.field_kvm"]
+    assert points(figure.axes[0], f"2: {best.chi2 + 3:.1f}")[2, 0] == 90 < figure.axes[0].get_xlim()[1]
 
     close = (replace(best, name="twin"), replace(best, name="triplet"))
     titles = [
@@ -58,3 +58,27 @@ def test_a_profile_of_two_has_the_contours_of_two_degrees_of_freedom_and_the_bes
     )
     assert points(axes, "best fit")[0] == pytest.approx([7, -181], abs=5)
     assert "layers out of order" in words(figure)
+    assert {"1σ: Δχ² = 2.30", "2σ: Δχ² = 6.18", "3σ: Δχ² = 11.83"} <= set(words(figure))
+
+
+def test_each_rival_in_the_legend_has_a_line_and_a_label_of_its_own(monkeypatch):
+    best = drawn.result()
+    minima = tuple(replace(best.minima[0], chi2=945.41 + rise) for rise in (0, 0, 0.03, 1, 2, 3))
+    figure = plot(replace(drawn.scan(), hypotheses=(replace(best, minima=minima),)), "rivals")
+    box = figure.axes[-1].get_legend()
+    labels = [text.get_text() for text in box.get_texts()]
+    assert labels == ["1: 945.41", "2: 945.41", "3: 945.44", "4: 946.41", "5: 947.41"]
+    assert "5 of 6 minima" in box.get_title().get_text()
+    assert drawn.layout_faults(figure, monkeypatch) == []
+
+
+def test_the_plots_rank_by_the_criterion_that_chose_the_preferred_hypothesis(monkeypatch):
+    best = drawn.result()
+    pair = (("swayed", best.chi2 + 20), ("sound", best.chi2 + 5))
+    scan = replace(drawn.scan(), hypotheses=tuple(replace(best, name=n, correlated_chi2=c) for n, c in pair))
+    ranking, rivals = plot(scan, "ranking"), plot(scan, "rivals")
+    assert ranking.get_suptitle().endswith("BIC (correlated) prefers sound")
+    assert [bar.get_width() for bar in panel(ranking, "correlated_bic").patches] == pytest.approx([15, 0])
+    titles = [axes.get_title("left") for axes in rivals.axes[::2]]
+    assert titles == ["sound: preferred", "swayed: ΔBIC (correlated) = 15.0"]
+    assert drawn.layout_faults(ranking, monkeypatch) == []

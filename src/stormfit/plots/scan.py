@@ -55,11 +55,17 @@ def _in_two_lines(name: str) -> str:
     return "\n".join(plain(line, 1.45, 9.5) for line in (first, " ".join(rest)) if line)
 
 
+def _judge(scan: Scan) -> str:
+    return "BIC" if scan.criterion == "bic" else "BIC (correlated)"
+
+
 def plot_ranking(scan: Scan) -> Figure:
     results = scan.hypotheses
     rows, height = np.arange(len(results)), 0.38 * max(len(results), 3)
-    figure = sheet(height + 1.55, f"{events_of(scan.preferred)}: BIC prefers {scan.preferred.name}")
-    for i, (criterion, word) in enumerate((("chi2", "χ²"), ("aic", "AIC"), ("bic", "BIC"))):
+    figure = sheet(
+        height + 1.55, f"{events_of(scan.preferred)}: {_judge(scan)} prefers {scan.preferred.name}"
+    )
+    for i, (criterion, word) in enumerate((("chi2", "χ²"), ("aic", "AIC"), (scan.criterion, _judge(scan)))):
         scores = np.array([getattr(result, criterion) for result in results])
         behind = scores - scores.min()
         axes = panel(figure, 1.65 + 1.97 * i, 0.7, 1.85, height)
@@ -90,7 +96,7 @@ def plot_ranking(scan: Scan) -> Figure:
             xlabel=f"Δ{word}",
             gid=criterion,
         )
-        axes.set_title(f"least {word}: {scores.min():.1f}")
+        axes.set_title(f"least {word.split()[0]}: {scores.min():.1f}")
         axes.set_yticks(rows, [_in_two_lines(result.name) if i == 0 else "" for result in results])
     note(figure, "The scales are logarithmic above 1.")
     return figure
@@ -98,10 +104,17 @@ def plot_ranking(scan: Scan) -> Figure:
 
 def competitors(scan: Scan) -> list[Result]:
     """By BIC: the preferred hypothesis, the runner-up, and any other that is near the best."""
-    ranked = sorted(scan.hypotheses, key=lambda result: result.bic)
+    ranked = sorted(scan.hypotheses, key=scan.behind)
     aic = min(result.aic for result in ranked)
-    near = [r for r in ranked[2:] if min(r.bic - ranked[0].bic, r.aic - aic) < _COMPETITIVE]
+    near = [r for r in ranked[2:] if min(scan.behind(r), r.aic - aic) < _COMPETITIVE]
     return [*ranked[:2], *near]
+
+
+def _minimum_labels(result: Result) -> list[str]:
+    """Numbered, since two minima may have the same χ² to any number of digits."""
+    scores = [minimum.chi2 for minimum in result.minima[:_MOST_MINIMA]]
+    decimals = 1 if len({f"{chi2:.1f}" for chi2 in scores}) == len(scores) else 2
+    return [f"{rank}: {chi2:.{decimals}f}" for rank, chi2 in enumerate(scores, 1)]
 
 
 def _draw_minima(panels: list[Axes], result: Result, minima: dict[str, Array], reach: float) -> None:
@@ -111,21 +124,22 @@ def _draw_minima(panels: list[Axes], result: Result, minima: dict[str, Array], r
             say(axes, "no field")
             continue
         mark_undetermined(axes, column, result.values, result.undetermined)
-        for i, minimum in enumerate(result.minima[:_MOST_MINIMA]):
+        for i, label in enumerate(_minimum_labels(result)):
             values = {name: row[i] for name, row in minima.items()}
             axes.plot(
                 *column.curve(values, axes.get_ylim()[1], result.undetermined),
                 color=COLOURS[i],
                 linestyle=_DASHES[i],
                 lw=1.3 if i else 2.4,
-                label=f"{minimum.chi2:.1f}",
+                label=label,
             )
-    left_out = len(result.minima) - _MOST_MINIMA
+    count = len(result.minima)
     if handles := [line for line in panels[-1].lines if not str(line.get_label()).startswith("_")]:
-        handles += [Line2D([], [], linestyle="", label=f"{left_out} more")] * (left_out > 0)
         panels[-1].legend(
             handles=handles,
-            title="χ² of minimum",
+            title=f"χ² of the best\n{_MOST_MINIMA} of {count} minima"
+            if count > _MOST_MINIMA
+            else "χ² of minimum",
             loc="upper left",
             bbox_to_anchor=(1, 1),
             frameon=False,
@@ -152,7 +166,7 @@ def plot_rivals(scan: Scan) -> Figure:
             figure, len(measured(result)), top, 2.25, ceiling_over(heights), WIDTH_IN - 1.95
         )
         _draw_minima(panels, result, minima, max(fields))
-        verdict = f"ΔBIC = {result.bic - scan.preferred.bic:.1f}" if i else "preferred"
+        verdict = f"Δ{_judge(scan)} = {scan.behind(result):.1f}" if i else "preferred"
         panels[0].set_title(f"{plain(result.name, 4)}: {verdict}", loc="left", weight="bold")
     if len(results) > len(shown):
         note(figure, f"The best {len(shown)} of {len(results)} competing hypotheses.")
@@ -191,22 +205,24 @@ def _draw_surface(axes: Axes, bar: Axes, profile: Profile) -> list[Line2D | Patc
     for sigmas, (level, dashes) in enumerate(zip(_LEVELS[2], _DASHES, strict=False), 1):
         if min(rise.shape) > 1 and rise.min() < level < rise.max():
             axes.contour(x, y, root, [math.sqrt(level)], colors=ORANGE, linestyles=dashes)
-            handles.append(Line2D([], [], color=ORANGE, linestyle=dashes, label=f"{sigmas}σ"))
+            handles.append(
+                Line2D([], [], color=ORANGE, linestyle=dashes, label=f"{sigmas}σ: Δχ² = {level:.2f}")
+            )
     return handles + [Patch(color=FAINT, label="layers out of order")] * bool(np.ma.is_masked(rise))
 
 
 def plot_profile(scan: Scan, profile: Profile) -> Figure:
     flat = len(profile.names) == 1
     figure = sheet(
-        4.4 if flat else 5.4, f"{events_of(scan.preferred)}, {profile.hypothesis}: profile likelihood", 6.4
+        4.4 if flat else 5.6, f"{events_of(scan.preferred)}, {profile.hypothesis}: profile likelihood", 6.4
     )
-    axes = panel(figure, 0.85, 0.68, 5.1 if flat else 4.5, 3.1 if flat else 4.1, 6)
+    axes = panel(figure, 0.85, 0.68 if flat else 0.88, 5.1 if flat else 4.5, 3.1 if flat else 4.1, 6)
     axes.set_xlabel(heading(profile.names[0]))
     handles = [
         *(
             _draw_curve(axes, profile)
             if flat
-            else _draw_surface(axes, panel(figure, 5.5, 0.68, 0.15, 4.1), profile)
+            else _draw_surface(axes, panel(figure, 5.5, 0.88, 0.15, 4.1), profile)
         )
     ]
     result = next(
@@ -218,5 +234,6 @@ def plot_profile(scan: Scan, profile: Profile) -> Figure:
             for name, grid in zip(profile.names, profile.grids, strict=True)
         ]
         handles += axes.plot(*[*best, 0][:2], "*", color=VERMILION, mec="w", mew=0.6, ms=13, label="best fit")
-    legend(figure, handles)
+    # A legend is filled by columns, and the contours belong in one row.
+    legend(figure, [handle for i in range(3) for handle in handles[i::3]], min(len(handles), 3))
     return figure
