@@ -88,10 +88,14 @@ def test_an_event_from_another_cloud_stands_out():
     ("events", "run", "cause"),
     [
         (STORM[:1], None, "two or more events"),
-        ([*STORM, STORM[1]], None, "events 2 and 4"),
         (STORM, Run(layer=[{"field_kvm": 50}]), "shares a vector"),
     ],
 )
 def test_what_is_no_joint_fit_is_refused(events, run, cause):
     with pytest.raises(InputError, match=cause):
         stormfit.joint(events, run)
+
+
+def test_an_event_that_is_listed_twice_is_named():
+    result = stormfit.joint([STORM[0], STORM[0]], true_run(STORM[0]), optimise=False)
+    assert any(w.startswith("Events 1 and 2 (simulated-storm-1) hold the same") for w in result.warnings)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import combinations
 
 import numpy as np
 
@@ -21,11 +22,13 @@ from stormfit.shower.family import CORE_X, CORE_Y
 
 def event_doubts(problem: Problem) -> list[str]:
     """In a joint fit each starts with its event's name."""
-    return [
-        f"{part.event.name}: {doubt}" if problem.joint else doubt
-        for part in problem.parts
-        for doubt in doubts(part.event)
+    events = [part.event for part in problem.parts]
+    repeats = [
+        f"Events {i} and {j} ({second.name}) hold the same values. Counted twice, they make errors too small."
+        for (i, first), (j, second) in combinations(enumerate(events, 1), 2)
+        if np.array_equal(first.stokes, second.stokes)
     ]
+    return repeats + [f"{e.name}: {doubt}" if problem.joint else doubt for e in events for doubt in doubts(e)]
 
 
 def _event_fit(problem: Problem, part: Part, values: Array, own_chi2: float | None) -> EventFit:

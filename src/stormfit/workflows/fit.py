@@ -1,7 +1,6 @@
 """Fit one event, or several that share a field."""
 
 from collections.abc import Sequence
-from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -31,13 +30,7 @@ def storm_events(events: Sequence[EventLike], run: Run) -> list[Event]:
     """The events of a joint fit. Each keeps its own direction, whatever the run says."""
     if isinstance(events, str | Path | Event) or len(events) < 2:
         raise InputError("a joint fit needs a list of two or more events; fit a single event with 'fit'")
-    read = [as_event(event, run.updated(data={"keep_direction": True})) for event in events]
-    for (i, first), (j, second) in combinations(enumerate(read, 1), 2):
-        if np.array_equal(first.stokes, second.stokes):
-            raise InputError(
-                f"events {i} and {j} ({second.name}) are the same and would count twice; give it once"
-            )
-    return read
+    return [as_event(event, run.updated(data={"keep_direction": True})) for event in events]
 
 
 def prepare(events: Sequence[Event], run: Run, progress: Progress, known: Sequence[Model] = ()) -> Problem:
