@@ -11,10 +11,6 @@ FOLDER = Path(__file__).resolve().parents[1] / "notebooks"
 def test_a_notebook_is_stored_bare_and_runs_and_draws(name):
     notebook = nbformat.read(FOLDER / name, as_version=4)
     assert not any(cell.get("outputs") for cell in notebook.cells)
-    # The kernel is reached by a file socket, so that no port is opened.
-    client = NotebookClient(notebook, timeout=300, resources={"metadata": {"path": FOLDER}})
-    client.km = client.create_kernel_manager()
-    client.km.transport = "ipc"
-    client.execute(cleanup_kc=True)
+    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": FOLDER}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     assert sum("image/png" in output.get("data", {}) for output in outputs) >= 3
