@@ -106,10 +106,14 @@ def commands(event, folder):
     ]
     posterior = json.loads((folder / "fit" / "posterior.json").read_text())
     scan = json.loads((folder / "scan" / "scan.json").read_text())
+    reseeded = [
+        command("sample", folder / "fit", "--overwrite", "--seed", seed).seconds for seed in range(1, 5)
+    ]
     first = command(*fit, environment=fresh)
     outcomes.append(("the first fit, which compiles", first, None))
     least = min(parameter["ess"] for parameter in posterior["parameters"].values())
     notes = [
+        "Sampling with seeds 1 to 4: " + ", ".join(f"{seconds:.1f}" for seconds in reseeded) + " s.",
         f"The first run announced its compilation: {'Compiling' in first.stderr}.",
         "χ² for 0 to 4 layers: " + ", ".join(f"{h['chi2']:.1f}" for h in scan["hypotheses"]),
         f"Posterior: converged {posterior['converged']}, {posterior['steps']} steps, ESS {least:.0f}.",

@@ -1,9 +1,10 @@
 """Does a blind joint fit recover the field's vector? On simulated storms of three events.
 
-python benchmarks/storms.py [--storms 20]
+python benchmarks/storms.py [--storms 20] [--likelihood correlated]
 """
 
 import argparse
+from functools import partial
 
 import numpy as np
 from population import at_truth, in_parallel, random_storm
@@ -11,10 +12,13 @@ from population import at_truth, in_parallel, random_storm
 import stormfit
 
 
-def one_storm(number, seed):
+def one_storm(likelihood, number, seed):
     storm = random_storm(number, seed)
-    result = stormfit.joint([event for _, event in storm], layers=len(storm[0][0].layer))
-    truths = [at_truth(*pair) for pair in storm]
+    fit = {"likelihood": likelihood}
+    result = stormfit.joint(
+        [event for _, event in storm], stormfit.Run(fit=fit), layers=len(storm[0][0].layer)
+    )
+    truths = [at_truth(truth.updated(fit=fit), event) for truth, event in storm]
     components = [name for name in result.free if name.endswith("_kvm")]
     pulls = [(result.values[n] - truths[0].values[n]) / (result.errors[n] or np.inf) for n in components]
     errors = [result.errors[n] or np.inf for n in components]
@@ -26,11 +30,14 @@ def main():
     parser.add_argument("--storms", type=int, default=20)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--workers", type=int)
+    parser.add_argument("--likelihood", default="default")
     options = parser.parse_args()
     rows = []
     print("storm  layers  χ² blind  at the truth  worst pull  flags")
     for number, row in enumerate(
-        in_parallel(one_storm, range(options.storms), options.seed, options.workers)
+        in_parallel(
+            partial(one_storm, options.likelihood), range(options.storms), options.seed, options.workers
+        )
     ):
         layers, blind, true, pulls, _, flags = row
         rows.append(row)
