@@ -117,10 +117,7 @@ def test_a_short_run_says_that_it_has_not_converged_and_goes_on_to_the_same_chai
 @pytest.mark.parametrize(("blow", "status"), [(signal.SIGKILL, -signal.SIGKILL), (signal.SIGINT, 130)])
 def test_a_run_that_is_killed_or_interrupted_resumes_to_the_same_chain(sampled, unsampled, blow, status):
     command = [sys.executable, "-m", "stormfit", "sample", str(unsampled), "--seed", "3", "--ess", "10000000"]
-    # A shell's background job inherits an ignored SIGINT.
-    with subprocess.Popen(
-        command, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
-    ) as process:
+    with subprocess.Popen(command) as process:
         while not (unsampled / "chain.h5").exists() and process.poll() is None:
             time.sleep(0.01)
         with h5py.File(unsampled / "chain.h5") as live:
