@@ -34,7 +34,9 @@ GROUPS = [
 
 def worst(case, truth):
     """Over both precisions."""
-    return np.max([errors(case.cached(rough), truth) for rough in (False, True)], axis=0)
+    return np.max(
+        [errors(case.cached(single_precision), truth) for single_precision in (False, True)], axis=0
+    )
 
 
 def against_mgmr3d(stokes, mgmr3d):

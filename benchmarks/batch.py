@@ -19,7 +19,7 @@ from pathlib import Path
 import psutil
 from population import in_parallel, random_event
 
-from stormfit.files.event_csv import write_event_csv
+from stormfit.io.tables.event_csv import write_event_csv
 
 TARGET = 1.7
 

@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 import stormfit
-from stormfit.files.coreas import true_xmax_gcm2
-from stormfit.radio.spectrum import VOLT_SECONDS_PER_M
+from stormfit.io.coreas.event import true_xmax_gcm2
+from stormfit.radio.observation import VOLT_SECONDS_PER_M
 
 RL = {"r": 0.25, "l_gcm2": 225}
 TRUE_CORE = {"core_m": {"value": [0, 0], "fixed": True}}

@@ -41,18 +41,18 @@ def mgmr3d_seconds(executable, input_file, event, folder):
     return time.perf_counter() - start
 
 
-def footprint_seconds(problem, x, rough):
+def footprint_seconds(problem, x, single_precision):
     """With residuals: one alone, and each of a batch."""
     batch = problem.space.move(
         x[None], 0.1 * np.random.default_rng(0).normal(size=(96, len(x))) * problem.space.scale
     )
-    alone = best_seconds(lambda: problem.residuals(x[None], rough))
-    return alone, best_seconds(lambda: problem.residuals(batch, rough)) / len(batch)
+    alone = best_seconds(lambda: problem.residuals(x[None], single_precision))
+    return alone, best_seconds(lambda: problem.residuals(batch, single_precision)) / len(batch)
 
 
 def product_rates(problem, batch_seconds):
     """In GFLOP/s: the batch path's matrix products over its whole time, and a large product alone."""
-    cache = problem.parts[0].model.cache
+    cache = problem.datasets[0].model.cache
     flops = sum(
         2 * count * (chain.first.size + chain.middle.size + chain.last.size)
         for count, chain in ((2, cache.transverse), (1, cache.charge))
@@ -65,26 +65,26 @@ def in_process(event):
     result = stormfit.fit(event, layers=3)
     fit = result.events[0]
     problem = build_problem([fit.event], result.run)
-    x, plan = problem.space.point(result.values), problem.parts[0].model.plan
+    x, plan = problem.space.point(result.values), problem.datasets[0].model.plan
     with computing(1):
         start = time.perf_counter()
         at = fit.event.x_m - fit.core_m[0], fit.event.y_m - fit.core_m[1]
         direct_stokes(shower_of(result), *at, plan.observation)
         direct = time.perf_counter() - start
-        rough, exact = footprint_seconds(problem, x, True), footprint_seconds(problem, x, False)
+        single, exact = footprint_seconds(problem, x, True), footprint_seconds(problem, x, False)
         windowed = build_problem([replace(fit.event, window_ns=55.0)], result.run)
         window = [*footprint_seconds(windowed, x, True), *footprint_seconds(windowed, x, False)]
-        rates = product_rates(problem, rough[1])
+        rates = product_rates(problem, single[1])
     with computing():
         cache = best_seconds(lambda: build_cache(plan))
     rows = [
-        ("one footprint, single precision", rough[0], 1e-5, None),
+        ("one footprint, single precision", single[0], 1e-5, None),
         ("one footprint, double precision", exact[0], 1e-5, None),
-        ("each of a batch, single precision", rough[1], 1 / 3e5, None),
+        ("each of a batch, single precision", single[1], 1 / 3e5, None),
         ("each of a batch, double precision", exact[1], None, None),
         ("building the cache", cache, 0.1, None),
     ]
-    ratios = ", ".join(f"{w / plain:.1f}" for w, plain in zip(window, [*rough, *exact], strict=True))
+    ratios = ", ".join(f"{w / plain:.1f}" for w, plain in zip(window, [*single, *exact], strict=True))
     notes = [
         f"A 55 ns window costs {ratios} times the whole trace (single alone, batch; double alone, batch).",
         "The batch path does {:.0f} GFLOP/s of matrix products; one core can do {:.0f}.".format(*rates),

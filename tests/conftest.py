@@ -36,9 +36,9 @@ def missing():
 @pytest.fixture(scope="session")
 def real_data(missing):
     """The folder of other people's files, which the repository does not hold."""
-    folder = ROOT.parent / "shared" / "data"
+    folder = Path(os.environ.get("STORMFIT_DATA") or ROOT.parent / "shared" / "data").resolve()
     if not folder.is_dir():
-        missing("the real data in ../shared/data are absent")
+        missing(f"the real data are not in {folder}; STORMFIT_DATA names their folder")
     return folder
 
 

@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from stormfit.files.run_file import load_run
 from stormfit.geometry.frame import Frame, Site
 from stormfit.geometry.layouts import star
-from stormfit.inference.layout import given_values, lay_out
+from stormfit.io.run_file import load_run
+from stormfit.parameters.rows import given_values, lay_out
 from stormfit.radio.direct import direct_stokes
 from stormfit.radio.model import model_for
+from stormfit.radio.observation import Observation
 from stormfit.radio.plan import Plan
-from stormfit.radio.spectrum import Observation
 from stormfit.settings.run import Run
 
 TOLERANCE = 0.005
@@ -31,9 +31,9 @@ class Case:
     def shower(self):
         return self.plan.family.member(self.row)
 
-    def cached(self, rough=False):
+    def cached(self, single_precision=False):
         """From a batch, since a lone row is always computed in double precision."""
-        return model_for(self.plan).stokes(np.tile(self.row, (8, 1)), self.x_m, self.y_m, rough)[0]
+        return model_for(self.plan).stokes(np.tile(self.row, (8, 1)), self.x_m, self.y_m, single_precision)[0]
 
     def direct(self, fineness=1.0):
         x, y = self.x_m - self.row[0], self.y_m - self.row[1]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stormfit.event import Event
+from stormfit.events.event import Event
 
 
 def noisy_event(x_m, y_m, seed=0, zenith_deg=32.5, azimuth_deg=-40.25, snr=6.0, **details):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import stormfit
-from stormfit.files.coreas_antennas import plane_trace, select_observers
-from stormfit.files.coreas_raw import read_raw
+from stormfit.io.coreas.antennas import plane_trace, select_observers
+from stormfit.io.coreas.raw import read_raw
 
 # Each with its true Xmax, and the number of antennas whose traces are whole.
 SHOWERS = {"greenland_starshape_32obs.hdf5": (748.6, 32), "raw-006100": (754.9, 96)}

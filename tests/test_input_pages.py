@@ -5,10 +5,10 @@ import tomllib
 
 import pytest
 
-from stormfit.files.events import load_event
-from stormfit.files.mgmr3d_namelist import DEFAULTS
 from stormfit.geometry.frame import Frame
-from stormfit.inference.layout import lay_out
+from stormfit.io.mgmr3d.namelist import DEFAULTS
+from stormfit.io.readers import load_event
+from stormfit.parameters.rows import lay_out
 from stormfit.settings import base, data, tables
 from stormfit.settings.run import Run
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from stormfit.files.run_file import load_run
+from stormfit.io.run_file import load_run
 from stormfit.workflows.inputs import run_frame
 from stormfit.workflows.pulse import pulse
 from stormfit.workflows.simulate import footprint

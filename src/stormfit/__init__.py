@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 _HOMES = {
-    "Event": "event",
+    "Event": "events.event",
     "InputError": "errors",
     "Posterior": "results.posterior",
     "Pulses": "radio.pulses",
@@ -17,18 +17,18 @@ _HOMES = {
     "Run": "settings.run",
     "Scan": "results.scan",
     "Site": "geometry.frame",
-    "batch": "workflows.batch",
+    "batch": "batches.batch",
     "check": "workflows.check",
     "convert": "workflows.convert",
-    "event_from_traces": "radio.traces",
+    "event_from_traces": "events.from_traces",
     "fit": "workflows.fit",
     "footprint": "workflows.simulate",
     "joint": "workflows.fit",
-    "load_event": "files.events",
-    "load_posterior": "results.posterior_store",
-    "load_result": "results.store",
-    "load_run": "files.run_file",
-    "load_scan": "results.scan_store",
+    "load_event": "io.readers",
+    "load_posterior": "results.storage.posterior_files",
+    "load_result": "results.storage.result_files",
+    "load_run": "io.run_file",
+    "load_scan": "results.storage.scan_files",
     "plot": "plots.gallery",
     "pulse": "workflows.pulse",
     "sample": "workflows.sample",
@@ -39,22 +39,22 @@ _HOMES = {
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
+    from stormfit.batches.batch import batch as batch
     from stormfit.errors import InputError as InputError
-    from stormfit.event import Event as Event
-    from stormfit.files.events import load_event as load_event
-    from stormfit.files.run_file import load_run as load_run
+    from stormfit.events.event import Event as Event
+    from stormfit.events.from_traces import event_from_traces as event_from_traces
     from stormfit.geometry.frame import Site as Site
+    from stormfit.io.readers import load_event as load_event
+    from stormfit.io.run_file import load_run as load_run
     from stormfit.plots.gallery import plot as plot
     from stormfit.radio.pulses import Pulses as Pulses
-    from stormfit.radio.traces import event_from_traces as event_from_traces
     from stormfit.results.posterior import Posterior as Posterior
-    from stormfit.results.posterior_store import load_posterior as load_posterior
     from stormfit.results.result import Result as Result
     from stormfit.results.scan import Scan as Scan
-    from stormfit.results.scan_store import load_scan as load_scan
-    from stormfit.results.store import load_result as load_result
+    from stormfit.results.storage.posterior_files import load_posterior as load_posterior
+    from stormfit.results.storage.result_files import load_result as load_result
+    from stormfit.results.storage.scan_files import load_scan as load_scan
     from stormfit.settings.run import Run as Run
-    from stormfit.workflows.batch import batch as batch
     from stormfit.workflows.check import check as check
     from stormfit.workflows.convert import convert as convert
     from stormfit.workflows.fit import fit as fit

@@ -47,8 +47,8 @@ def case(request):
     return make(request.param)
 
 
-def stokes(case, rows, rough=False):
-    return model_for(case.plan).stokes(rows, case.x_m, case.y_m, rough)
+def stokes(case, rows, single_precision=False):
+    return model_for(case.plan).stokes(rows, case.x_m, case.y_m, single_precision)
 
 
 def reaches(case):
@@ -74,7 +74,7 @@ def test_an_empty_batch_gives_no_footprints(case):
 def test_single_precision_differs_only_by_rounding(case):
     rows = scattered(case, 9)
     exact = stokes(case, rows)
-    assert 0 < np.abs(stokes(case, rows, rough=True) - exact).max() < 2e-5 * exact.max()
+    assert 0 < np.abs(stokes(case, rows, single_precision=True) - exact).max() < 2e-5 * exact.max()
 
 
 def test_the_footprint_is_smooth_in_every_parameter(case):

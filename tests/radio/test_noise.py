@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from stormfit.radio.noise import Noise
-from stormfit.radio.spectrum import Observation, stokes_sum
+from stormfit.radio.observation import Observation, stokes_sum
 
 
 def test_noise_in_the_modes_equals_noise_on_the_samples():

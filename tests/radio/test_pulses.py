@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from stormfit.inference.layout import given_values, lay_out
+from stormfit.parameters.rows import given_values, lay_out
 from stormfit.radio.direct import direct_spectra
+from stormfit.radio.observation import VOLT_SECONDS_PER_M, polarised
 from stormfit.radio.pulses import compute_pulses
-from stormfit.radio.spectrum import VOLT_SECONDS_PER_M, polarised
 from stormfit.settings.run import Run
 from stormfit.workflows.inputs import run_frame
 

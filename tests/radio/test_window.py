@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.special import erf
 
-from stormfit.lanes import WIDTH
 from stormfit.radio.window import windowed
+from stormfit.simd import WIDTH
 
 TIMES = np.arange(48.0)
 

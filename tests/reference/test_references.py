@@ -10,8 +10,8 @@ def test_all_cases_are_present():
 @pytest.mark.parametrize("name", REFERENCES)
 def test_the_cached_model_matches_the_reference_in_both_precisions(name):
     case, truth, mgmr3d = reference(name)
-    for rough in (False, True):
-        assert max(errors(case.cached(rough), truth)) < TOLERANCE
+    for single_precision in (False, True):
+        assert max(errors(case.cached(single_precision), truth)) < TOLERANCE
 
     stokes = case.cached()
     bright = truth[0] > 0.05 * truth[0].max()

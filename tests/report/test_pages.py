@@ -14,7 +14,7 @@ from drawn import HOSTILE
 from PIL import Image
 
 from stormfit.report.pages import write_batch_report, write_report
-from stormfit.results.tables import Table, printable
+from stormfit.results.tables import TextTable, printable
 from stormfit.workflows.save import write_pictures
 
 ODD_FOLDER = "javascript:a b#1?%20"
@@ -50,7 +50,7 @@ def pages(tmp_path_factory):
     posterior = drawn.posterior(drawn.renamed(drawn.fair_weather(), HOSTILE))
     for folder, thing in ((ODD_FOLDER, fit), ("scan", scan), ("posterior", posterior)):
         write_pictures(thing, top / folder, "report.html")
-    table = Table(HOSTILE, ["event", "reason"], [[HOSTILE, ""], ["broken", HOSTILE]])
+    table = TextTable(HOSTILE, ["event", "reason"], [[HOSTILE, ""], ["broken", HOSTILE]])
     links = [f"{ODD_FOLDER}/report.html", None]
     write_batch_report(table, [HOSTILE], links, [top / "scan" / "ranking.png"], top / "report.html")
     return [top / folder / "report.html" for folder in (ODD_FOLDER, "scan", "posterior", "")]

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 import stormfit
-from stormfit.results.posterior_store import posterior_record
-from stormfit.results.record import FORMAT_VERSION, to_record
-from stormfit.results.scan_store import scan_record
+from stormfit.results.storage.posterior_files import posterior_record
+from stormfit.results.storage.record import FORMAT_VERSION, to_record
+from stormfit.results.storage.scan_files import scan_record
 
 FOLDERS = [Path(__file__).parent / f"format-{version}" for version in range(1, FORMAT_VERSION + 1)]
 # What describes the file rather than the result.

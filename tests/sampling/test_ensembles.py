@@ -11,7 +11,7 @@ from stormfit.sampling.ensembles import run_chains, start_chains
 
 class Gaussians:
     def __init__(self, weights, means, covariances, low=-np.inf):
-        self.parts, self.low = list(zip(weights, means, covariances, strict=True)), low
+        self.datasets, self.low = list(zip(weights, means, covariances, strict=True)), low
         self.whiteners = [np.linalg.inv(np.linalg.cholesky(covariance)) for covariance in covariances]
 
     def inside(self, points):
@@ -21,7 +21,7 @@ class Gaussians:
         logs = [
             np.log(weight * np.prod(np.diag(whitener)))
             - (((points - mean) @ whitener.T) ** 2).sum(axis=1) / 2
-            for (weight, mean, _), whitener in zip(self.parts, self.whiteners, strict=True)
+            for (weight, mean, _), whitener in zip(self.datasets, self.whiteners, strict=True)
         ]
         return np.where(self.inside(points), np.logaddexp.reduce(logs), -np.inf)
 

@@ -7,7 +7,7 @@ from stormfit.geometry.frame import Site
 from stormfit.shower import pancake
 from stormfit.shower.cloud import Cloud2018, CloudV5
 from stormfit.shower.field import Layers, Nodes
-from stormfit.shower.profile import RL, GaisserHillas, Table, Tabulated, TwoBumps
+from stormfit.shower.profile import RL, DepthTable, GaisserHillas, Tabulated, TwoBumps
 
 AXIS = build_axis(30.0, Site())
 
@@ -59,7 +59,7 @@ def test_the_cloud_takes_the_weighted_mean_of_two_maxima():
 
 def test_a_table_is_shifted_to_xmax_and_scaled_to_one():
     depths = np.arange(0.0, 1501, 10)
-    table = Table.from_points(depths, 1e8 * GaisserHillas(600, 0, 80).particles(depths)[None])
+    table = DepthTable.from_points(depths, 1e8 * GaisserHillas(600, 0, 80).particles(depths)[None])
     shifted = Tabulated(700, table).particles(depths)
     assert shifted == pytest.approx(GaisserHillas(700, 100, 80).particles(depths), abs=1e-3)
 

@@ -4,7 +4,7 @@ import pytest
 from sample_events import small_event
 
 from stormfit.errors import InputError
-from stormfit.files.event_csv import write_event_csv
+from stormfit.io.tables.event_csv import write_event_csv
 from stormfit.settings.run import Run
 from stormfit.workflows.check import check
 

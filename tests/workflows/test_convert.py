@@ -4,8 +4,8 @@ import pytest
 from sample_events import content, small_event
 
 from stormfit.errors import InputError
-from stormfit.files.events import load_event
-from stormfit.files.run_file import load_run
+from stormfit.io.readers import load_event
+from stormfit.io.run_file import load_run
 from stormfit.settings.run import Run
 from stormfit.workflows.convert import convert
 

@@ -6,7 +6,7 @@ from examples import STORM, TWO_LAYERS, pull, true_run, truth
 
 import stormfit
 from stormfit import InputError, Run
-from stormfit.results.record import to_record
+from stormfit.results.storage.record import to_record
 
 LAYERS = true_run(STORM[0]).to_dict()["layer"]
 

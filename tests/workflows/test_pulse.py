@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from stormfit.errors import InputError
-from stormfit.inference.layout import given_values, lay_out
+from stormfit.parameters.rows import given_values, lay_out
 from stormfit.plots import pulse as plots
 from stormfit.settings.run import Run
 from stormfit.workflows.inputs import run_frame

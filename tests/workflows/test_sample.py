@@ -12,7 +12,7 @@ from examples import FAIR, TWO_LAYERS, snapshot, true_run, two_layer_fit
 
 import stormfit
 from stormfit import InputError, Run
-from stormfit.results.posterior_store import posterior_record
+from stormfit.results.storage.posterior_files import posterior_record
 
 
 @pytest.fixture(scope="module")

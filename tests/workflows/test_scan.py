@@ -9,7 +9,7 @@ from examples import FAIR, TWO_LAYERS, true_run, two_layer_fit
 
 import stormfit
 from stormfit import InputError, Run
-from stormfit.results.scan_store import scan_record
+from stormfit.results.storage.scan_files import scan_record
 
 
 def test_the_lofar_event_reaches_each_target(lofar_file):

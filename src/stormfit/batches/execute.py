@@ -22,10 +22,10 @@ from stormfit.batches.ownership import (
 from stormfit.batches.records import Record, read_record, record_path, write_record
 from stormfit.batches.rows import finished_row
 from stormfit.errors import InputError
-from stormfit.event import Event
-from stormfit.files.folder import CHAIN, owned_files, staging
-from stormfit.inference.field_choice import DEFAULT_LAYERS, names_field, with_layers
+from stormfit.events.event import Event
+from stormfit.io.folder import CHAIN, owned_files, staging
 from stormfit.parallel import computing
+from stormfit.parameters.field_choice import DEFAULT_LAYERS, names_field, with_layers
 from stormfit.settings.run import Run
 from stormfit.workflows.inputs import as_event, own_run
 from stormfit.workflows.save import claim

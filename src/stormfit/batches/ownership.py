@@ -6,8 +6,8 @@ from pathlib import Path, PurePosixPath
 
 from stormfit.batches.records import Record
 from stormfit.errors import InputError
-from stormfit.files.folder import CHAIN, INDEXES
-from stormfit.results.store import checksum
+from stormfit.io.folder import CHAIN, INDEXES
+from stormfit.results.storage.result_files import checksum
 
 POSTERIOR = "posterior.json"
 

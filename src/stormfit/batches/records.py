@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from stormfit.errors import InputError
-from stormfit.files.atomic import write_text
+from stormfit.io.atomic import write_text
 
 FORMAT_VERSION = 1
 RECORDS = ".batch"

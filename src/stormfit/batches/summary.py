@@ -10,11 +10,11 @@ from pathlib import Path
 from stormfit.batches.job import Row
 from stormfit.batches.records import FORMAT_VERSION, RECORDS
 from stormfit.errors import InputError
-from stormfit.files.atomic import check_writable, replacing, write_text
-from stormfit.files.folder import claim_folder
-from stormfit.files.table_writer import write_table
+from stormfit.io.atomic import check_writable, replacing, write_text
+from stormfit.io.folder import claim_folder
+from stormfit.io.tables.writer import write_table
 from stormfit.results.names import with_error
-from stormfit.results.tables import Printable, Table, heading
+from stormfit.results.tables import Printable, TextTable, heading
 
 SUMMARY, REPORT, OVERVIEW = OWN_FILES = "summary.csv", "report.html", "overview.png"
 _MOST_PRINTED = 20
@@ -36,13 +36,13 @@ class Batch(Printable):
     def warnings(self) -> tuple[str, ...]:  # type: ignore[override]
         return *self.notes, *(f"{row.folder}: {row.reason}" for row in self.failures)
 
-    def tables(self) -> list[Table]:
+    def tables(self) -> list[TextTable]:
         counts = Counter(map(outcome, self.rows))
         title = f"{_events(len(self.rows))}: " + ", ".join(f"{n} {word}" for word, n in counts.items())
         rows = [[row.folder, outcome(row), *_quality(row), _flags(row)] for row in self.rows[:_MOST_PRINTED]]
         note = f"And {len(self.rows) - len(rows)} more." if len(rows) < len(self.rows) else ""
         return [
-            Table(title.rstrip(": "), ["event", "outcome", "χ²", "values", "layers", "flags"], rows, note)
+            TextTable(title.rstrip(": "), ["event", "outcome", "χ²", "values", "layers", "flags"], rows, note)
         ]
 
 
@@ -121,7 +121,7 @@ def _strength_kvm(row: Row, layer: str) -> float:
     return math.hypot(*(_estimate(row, f"{layer}.{key}")[0] for key in ("vxz_kvm", "vxvxz_kvm")))
 
 
-def _report_table(rows: Sequence[Row], task: str) -> Table:
+def _report_table(rows: Sequence[Row], task: str) -> TextTable:
     names = [key for key in _columns(rows) if key.startswith(("xmax", "layer")) and key.endswith("_error")]
     names = [name.removesuffix("_error") for name in names if ".vx" not in name]
     cells = [
@@ -141,7 +141,7 @@ def _report_table(rows: Sequence[Row], task: str) -> Table:
     }[task]
     title = f"{_events(len(rows))}, {sum(row.status == 'ok' for row in rows)} with a result"
     header = ["event", "status", "χ²", "values", "layers", "flags", *map(heading, names)]
-    return Table(
+    return TextTable(
         title, header, cells, f"{note} Layers count from the top. Each event's page has its warnings."
     )
 

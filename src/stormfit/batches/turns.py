@@ -12,7 +12,7 @@ from typing import Any
 from numba.core import event
 
 from stormfit.batches.records import RECORDS
-from stormfit.radio.assembly import whole_trace
+from stormfit.radio.stokes import whole_trace
 
 
 class _Turn(event.Listener):

@@ -29,11 +29,11 @@ def fit(
 ) -> None:
     """Fit the field in each layer of the cloud to one event. No starting values are needed."""
     with working() as progress:
-        from stormfit.workflows.lone_input import is_lone_input, run_lone_input
+        from stormfit.workflows.mgmr3d_simulation import is_simulation_only, run_simulation_only
 
         result: object
-        if config is None and is_lone_input(event):
-            result = run_lone_input(event, out, overwrite, not no_plots)
+        if config is None and is_simulation_only(event):
+            result = run_simulation_only(event, out, overwrite, not no_plots)
         else:
             how: dict[str, Any] = {
                 "out": out,

@@ -31,7 +31,7 @@ def pulse(
     x_m, y_m = zip(*map(_position, at), strict=True)
 
     from stormfit.cli.terminal import warn, working
-    from stormfit.files.run_file import load_run
+    from stormfit.io.run_file import load_run
     from stormfit.workflows.pulse import pulse as compute
 
     settings = load_run(run)

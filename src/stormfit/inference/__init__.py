@@ -1,1 +1,1 @@
-"""From measured footprints to fields: parameters, likelihood, fit, scan and posterior."""
+"""Events and their models joined into a likelihood, and the errors that follow from its curvature."""

@@ -14,10 +14,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stormfit.arrays import Array
-from stormfit.compiling import kernel
-from stormfit.event import Event
+from stormfit.events.event import Event
+from stormfit.jit import kernel
 from stormfit.radio.noise import noise_modes
-from stormfit.radio.spectrum import Observation
+from stormfit.radio.observation import Observation
 
 # The robust loss is that of Student's t with this many degrees of freedom.
 ROBUST_DOF = 4.0

@@ -7,13 +7,13 @@ import numpy as np
 
 from stormfit.arrays import Array
 from stormfit.errors import InputError
-from stormfit.event import Event
-from stormfit.inference.layout import Layout, lay_out, pinned
+from stormfit.events.event import Event
 from stormfit.inference.likelihood import Likelihood
-from stormfit.inference.space import Space
 from stormfit.parallel import each
+from stormfit.parameters.rows import Layout, lay_out, pinned
+from stormfit.parameters.space import Space
 from stormfit.radio.model import Model, model_for
-from stormfit.radio.spectrum import Observation
+from stormfit.radio.observation import Observation
 from stormfit.settings.run import Run
 
 # Steps of the difference quotients, in units of each parameter's scale, in double and in single precision.
@@ -24,7 +24,7 @@ _MOST_VALUES = 2**21
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class Dataset:
     """One event's share. The likelihood holds the antennas that are not masked."""
 
     event: Event
@@ -32,8 +32,10 @@ class Part:
     model: Model
     likelihood: Likelihood
 
-    def stokes(self, values: Array, rough: bool = False) -> Array:
-        return self.model.stokes(self.layout.rows(values), self.likelihood.x_m, self.likelihood.y_m, rough)
+    def stokes(self, values: Array, single_precision: bool = False) -> Array:
+        return self.model.stokes(
+            self.layout.rows(values), self.likelihood.x_m, self.likelihood.y_m, single_precision
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,38 +43,41 @@ class Problem:
     run: Run
     joint: bool
     space: Space
-    parts: tuple[Part, ...]
+    datasets: tuple[Dataset, ...]
 
     @property
     def layouts(self) -> list[Layout]:
-        return [part.layout for part in self.parts]
+        return [dataset.layout for dataset in self.datasets]
 
     @property
     def models(self) -> list[Model]:
-        return [part.model for part in self.parts]
+        return [dataset.model for dataset in self.datasets]
 
     @property
     def n_data(self) -> int:
-        return sum(part.likelihood.stokes.size for part in self.parts)
+        return sum(dataset.likelihood.stokes.size for dataset in self.datasets)
 
     @property
     def batch(self) -> int:
         """How many points to give ``residuals`` at once."""
         return max(1, min(_MOST_ROWS, _MOST_VALUES // self.n_data))
 
-    def residuals(self, x: Array, rough: bool = False) -> Array:
+    def residuals(self, x: Array, single_precision: bool = False) -> Array:
         """[point, value]: the data's, then the priors'."""
         values = self.space.values(x)
-        blocks = [part.likelihood.residuals(part.stokes(values, rough)) for part in self.parts]
+        blocks = [
+            dataset.likelihood.residuals(dataset.stokes(values, single_precision))
+            for dataset in self.datasets
+        ]
         if self.space.has_priors:
             blocks.append(self.space.prior_residuals(x))
         return blocks[0] if len(blocks) == 1 else np.hstack(blocks)
 
-    def cost(self, x: Array, rough: bool = False) -> Array:
+    def cost(self, x: Array, single_precision: bool = False) -> Array:
         """−2 ln of the likelihood times the Gaussian priors, for any number of points."""
 
         def piece(start: int) -> Array:
-            residuals = self.residuals(x[start : start + self.batch], rough)
+            residuals = self.residuals(x[start : start + self.batch], single_precision)
             return np.einsum("ij,ij->i", residuals, residuals)
 
         cost = np.concatenate([np.empty(0), *each(piece, range(0, len(x), self.batch))])
@@ -81,32 +86,32 @@ class Problem:
     def chi2(self, x: Array) -> float:
         """Of the data alone, and with the plain residuals whatever the loss."""
         values = self.space.values(x[None])
-        return float(sum((p.likelihood.compare(p.stokes(values))[0] ** 2).sum() for p in self.parts))
+        return float(sum((p.likelihood.compare(p.stokes(values))[0] ** 2).sum() for p in self.datasets))
 
-    def linearise(self, x: Array, rough: bool = False) -> tuple[Array, Array]:
+    def linearise(self, x: Array, single_precision: bool = False) -> tuple[Array, Array]:
         """Residuals [point, value] and derivatives [point, step, value], from one call of the model.
 
         The steps are those of ``Space.shift``, in units of each parameter's scale.
         """
         space, n = self.space, len(self.space)
-        inward = np.where(x + 0.01 * space.scale > space.high, -1.0, 1.0) * _DIFFERENCE[rough]
+        inward = np.where(x + 0.01 * space.scale > space.high, -1.0, 1.0) * _DIFFERENCE[single_precision]
         steps = np.eye(n + 1, n, -1) * (inward * space.scale)[:, None]
         points = space.shift(x[:, None], steps).reshape(len(x) * (n + 1), n)
-        residuals = self.residuals(points, rough).reshape(len(x), n + 1, -1)
+        residuals = self.residuals(points, single_precision).reshape(len(x), n + 1, -1)
         slopes = residuals[:, 1:] - residuals[:, :1]
         slopes /= inward[:, :, None]
         return residuals[:, 0], slopes
 
     def thinned(self, most: int, rng: np.random.Generator) -> "Problem":
         """The same with at most this many antennas in each event, the brighter ones more often."""
-        if all(len(part.likelihood.x_m) <= most for part in self.parts):
+        if all(len(dataset.likelihood.x_m) <= most for dataset in self.datasets):
             return self
-        parts = []
-        for part in self.parts:
-            merit = 0.3 + np.abs(part.likelihood.stokes[0] * part.likelihood.weights[0])
+        datasets = []
+        for dataset in self.datasets:
+            merit = 0.3 + np.abs(dataset.likelihood.stokes[0] * dataset.likelihood.weights[0])
             chosen = np.sort(np.argsort(rng.exponential(size=len(merit)) / merit)[:most])
-            parts.append(replace(part, likelihood=part.likelihood.at(chosen)))
-        return replace(self, parts=tuple(parts))
+            datasets.append(replace(dataset, likelihood=dataset.likelihood.at(chosen)))
+        return replace(self, datasets=tuple(datasets))
 
 
 def _check_antennas(event: Event) -> None:
@@ -142,10 +147,10 @@ def build_problem(
         )
     _ = space.centre
 
-    parts = []
+    datasets = []
     for event, layout, likelihood in zip(events, layouts, likelihoods, strict=True):
         observation = Observation(event.band_mhz, event.window_ns)
         plan = layout.plan(space, observation, event.x_m, event.y_m, run.model.accuracy)
         model = next((model for model in known if model.plan == plan), None) or model_for(plan)
-        parts.append(Part(event, layout, model, likelihood))
-    return Problem(run, joint, space, tuple(parts))
+        datasets.append(Dataset(event, layout, model, likelihood))
+    return Problem(run, joint, space, tuple(datasets))

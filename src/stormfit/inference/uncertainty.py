@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from stormfit.arrays import Array
-from stormfit.inference.derived import derived
 from stormfit.inference.problem import Problem
-from stormfit.inference.space import wrap
+from stormfit.parameters.derived import derived
+from stormfit.parameters.space import wrap
 
 _STEP = 1e-6
 

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stormfit.arrays import Array
-from stormfit.event import STOKES, Event
+from stormfit.events.event import STOKES, Event
 
 _DATA, _MASKED = "#0072B2", "0.55"
 _MANY = 2000  # beyond this, error bars only hide the points

@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from stormfit.arrays import Array
-from stormfit.inference.catalogue import VECTOR_KEYS
+from stormfit.parameters.specs import VECTOR_KEYS
 from stormfit.plots.heights import (
     Column,
     about_zero,

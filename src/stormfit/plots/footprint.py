@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from stormfit.arrays import Array
-from stormfit.event import STOKES
+from stormfit.events.event import STOKES
 from stormfit.plots.stokes import (
     SIGNIFICANT_SIGMA,
     WEAK,

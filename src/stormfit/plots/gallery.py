@@ -9,8 +9,8 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from stormfit.errors import InputError
-from stormfit.event import Event
-from stormfit.files.atomic import replacing
+from stormfit.events.event import Event
+from stormfit.io.atomic import replacing
 from stormfit.plots.bands import plot_bands
 from stormfit.plots.corner import corner_groups, plot_corner
 from stormfit.plots.event import plot_event
@@ -25,7 +25,7 @@ from stormfit.results.posterior import Posterior
 from stormfit.results.predictive import draw_footprints
 from stormfit.results.result import Result
 from stormfit.results.scan import Scan
-from stormfit.results.store import prefixes
+from stormfit.results.storage.result_files import prefixes
 
 _Drawings = dict[str, Callable[[], Figure]]
 

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stormfit.arrays import Array
-from stormfit.inference.catalogue import VECTOR_KEYS
-from stormfit.inference.derived import derived
-from stormfit.inference.layout import lay_out, owner_of
+from stormfit.parameters.derived import derived
+from stormfit.parameters.rows import lay_out, owner_of
+from stormfit.parameters.specs import VECTOR_KEYS
 from stormfit.plots.style import FAINT, GREY, WIDTH_IN, panel, width_of
 from stormfit.results.result import Result
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from stormfit.arrays import Array
-from stormfit.event import STOKES, Event
+from stormfit.events.event import STOKES, Event
 from stormfit.plots.labels import one_event
 from stormfit.plots.style import (
     BLUE,

@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from stormfit.arrays import Array
-from stormfit.compiling import kernel
-from stormfit.radio.spectrum import METRES_PER_NS, gauss_panels
+from stormfit.jit import kernel
+from stormfit.radio.observation import METRES_PER_NS, gauss_panels
 from stormfit.shower import pancake
 from stormfit.shower.shower import Shower
 

@@ -9,13 +9,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stormfit.arrays import Array
-from stormfit.lanes import WIDTH
 from stormfit.parallel import each
-from stormfit.radio.chain import Chain
-from stormfit.radio.fold import build_folder
+from stormfit.radio.convolution import build_folder
+from stormfit.radio.low_rank import Chain
+from stormfit.radio.observation import WAVENUMBER_PER_MHZ
 from stormfit.radio.plan import Plan
-from stormfit.radio.spectrum import WAVENUMBER_PER_MHZ
 from stormfit.shower import family as col
+from stormfit.simd import WIDTH
 
 _TRIALS = 900
 _TRIAL_LAYERS = 4

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from stormfit.arrays import Array
-from stormfit.radio.spectrum import WAVENUMBER_PER_MHZ, Observation, gauss_panels, polarised, stokes_sum
+from stormfit.radio.observation import WAVENUMBER_PER_MHZ, Observation, gauss_panels, polarised, stokes_sum
 from stormfit.shower import pancake
 from stormfit.shower.shower import Shower
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stormfit.arrays import Array
-from stormfit.compiling import kernel
+from stormfit.jit import kernel
 
 
 @dataclass(frozen=True)

@@ -6,24 +6,24 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from stormfit.arrays import Array
-from stormfit.lanes import WIDTH
 from stormfit.parallel import computing
-from stormfit.radio.assembly import whole_trace
-from stormfit.radio.budget import check_budget
 from stormfit.radio.cache import RayCache, build_cache, output_order
+from stormfit.radio.memory import check_budget
+from stormfit.radio.observation import METRES_PER_NS, polarised
 from stormfit.radio.plan import RADIUS_OFFSET_M, Plan
-from stormfit.radio.spectrum import METRES_PER_NS, polarised
+from stormfit.radio.stokes import whole_trace
 from stormfit.radio.window import margin, windowed
 from stormfit.shower.family import CORE_X, CORE_Y
+from stormfit.simd import WIDTH
 
 # A pulse's clock starts when radiation from this depth arrives. That hardly leaves a delay with radius.
 _CLOCK_DEPTH_GCM2 = 400.0
 # Fewer rows are faster in double precision, which needs no BLAS.
-_FEWEST_ROUGH_ROWS = 4
+_FEWEST_SINGLE_ROWS = 4
 
 
 class Model:
-    """Single precision (``rough``) is for searching and sampling; its noise is about 1e-6 of the peak."""
+    """Single precision is for searching and sampling; its noise is about 1e-6 of the peak."""
 
     def __init__(self, cache: RayCache) -> None:
         self.cache = cache
@@ -31,18 +31,18 @@ class Model:
         self._radial_grid = RADIUS_OFFSET_M, self.plan.radius_step
         self._oversampling = max(5 * self.plan.fineness, 4)
 
-    def stokes(self, rows: Array, x_m: Array, y_m: Array, rough: bool = False) -> Array:
+    def stokes(self, rows: Array, x_m: Array, y_m: Array, single_precision: bool = False) -> Array:
         """[row, (I, Q, U, V), antenna]."""
-        rough = rough and len(rows) >= _FEWEST_ROUGH_ROWS
+        single_precision = single_precision and len(rows) >= _FEWEST_SINGLE_ROWS
         # Copies, since every kind of array (strided, read-only) would have the kernels compiled anew.
         rows, x_m, y_m = np.array(rows, float, order="C"), np.array(x_m, float), np.array(y_m, float)
         out = np.empty((len(rows), 4, len(x_m)))
         if not len(rows):
             return out
-        transverse, charge = self._modes(rows, rough)
+        transverse, charge = self._modes(rows, single_precision)
         rest = rows, x_m, y_m, *self._radial_grid, out
         if self.plan.observation.window_ns:
-            pulses = self._rough_pulses if rough else self._pulses
+            pulses = self._single_pulses if single_precision else self._pulses
             windowed(
                 transverse, charge, self.cache.counts, pulses, self._half_window(self._oversampling), *rest
             )
@@ -55,15 +55,15 @@ class Model:
         n_radii, _, n_modes = self.cache.modes.shape
         parts = np.zeros((3, n_radii, n_modes, 2))
         parts[:, *output_order(self.cache.counts)] = np.vstack(
-            self._modes(np.array([row], float), rough=False)
+            self._modes(np.array([row], float), single_precision=False)
         )
         signals = (parts @ [1, 1j]).transpose(1, 0, 2) @ self._signals(oversampling=32)
         x, y = np.array([x_m - row[CORE_X]]), np.array([y_m - row[CORE_Y]])
         peaks = [(np.abs(polarised(s[:, None], x, y)) ** 2).sum(axis=0).max() for s in signals]
         return float(np.interp(np.hypot(x, y)[0], self.plan.radii_m, peaks))
 
-    def _modes(self, rows: Array, rough: bool) -> tuple[Array, Array]:
-        transverse, charge, weights = self.plan.sources(rows, np.float32 if rough else np.float64)
+    def _modes(self, rows: Array, single_precision: bool) -> tuple[Array, Array]:
+        transverse, charge, weights = self.plan.sources(rows, np.float32 if single_precision else np.float64)
         return self.cache.transverse(transverse, weights), self.cache.charge(charge, weights)
 
     def _half_window(self, oversampling: float) -> float:
@@ -95,7 +95,7 @@ class Model:
         return np.stack([signals.real, signals.imag], axis=2)
 
     @cached_property
-    def _rough_pulses(self) -> Array:
+    def _single_pulses(self) -> Array:
         return self._pulses.astype(np.float32)
 
 

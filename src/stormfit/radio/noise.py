@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stormfit.arrays import Array
-from stormfit.radio.spectrum import Observation, stokes_sum
+from stormfit.radio.observation import Observation, stokes_sum
 
 # Where the model takes the whole trace, the noise is still that of LOFAR's 11 samples of 5 ns.
 _DEFAULT_WINDOW_NS = 55.0

@@ -9,14 +9,14 @@ import numpy as np
 
 from stormfit.arrays import Array
 from stormfit.constants import RADIATION_LENGTH_GCM2
-from stormfit.lanes import WIDTH
 from stormfit.radio.interpolation import Span, lagrange_weights, spread
+from stormfit.radio.observation import METRES_PER_NS, WAVENUMBER_PER_MHZ, Observation, gauss_panels
 from stormfit.radio.rays import FADE_SLOPE, RayGrid
-from stormfit.radio.spectrum import METRES_PER_NS, WAVENUMBER_PER_MHZ, Observation, gauss_panels
 from stormfit.shower import family as col
 from stormfit.shower.cloud import Cloud
 from stormfit.shower.family import Family
 from stormfit.shower.grid import CurrentGrid
+from stormfit.simd import WIDTH
 
 DEFAULT_ACCURACY = 0.002
 # Radii lie at equal steps in sqrt(r + RADIUS_OFFSET_M).

@@ -10,7 +10,7 @@ from stormfit.constants import ELEMENTARY_CHARGE_C, SPEED_OF_LIGHT_M_S, VACUUM_P
 from stormfit.errors import InputError
 from stormfit.limits import MAX_FREQUENCY_MHZ
 from stormfit.radio.arrivals import arrival_spectra
-from stormfit.radio.spectrum import METRES_PER_NS, VOLT_SECONDS_PER_M
+from stormfit.radio.observation import METRES_PER_NS, VOLT_SECONDS_PER_M
 from stormfit.shower.shower import Shower
 
 _STEP_NS = 0.2

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from stormfit.arrays import Array
-from stormfit.compiling import kernel, step
+from stormfit.jit import inlined, kernel
 from stormfit.parallel import each
 from stormfit.shower.grid import CurrentGrid
 
@@ -76,7 +76,7 @@ class RayGrid:
         return out
 
 
-@step
+@inlined
 def _phasors(wavenumbers: Array, delay: float, real: Array, imag: Array) -> None:
     """exp(−ik·delay) to 1e-8, as the fourth power of a short series. Unlike sin and cos, it vectorises."""
     for i in range(len(wavenumbers)):
@@ -89,7 +89,7 @@ def _phasors(wavenumbers: Array, delay: float, real: Array, imag: Array) -> None
         real[i], imag[i] = c * c - s * s, 2 * c * s
 
 
-@step
+@inlined
 def _parabola(x: float, x0: float, x1: float, x2: float, y0: float, y1: float, y2: float) -> float:
     slope = (y1 - y0) / (x1 - x0)
     return y0 + (x - x0) * (slope + (x - x1) * ((y2 - y1) / (x2 - x1) - slope) / (x2 - x0))

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from stormfit.arrays import Array
-from stormfit.compiling import kernel, step
-from stormfit.lanes import WIDTH, filled, largest, load, store, total
-from stormfit.radio.assembly import (
+from stormfit.jit import inlined, kernel
+from stormfit.radio.stokes import (
     add_products,
     blend,
     keep_physical,
@@ -17,6 +16,7 @@ from stormfit.radio.assembly import (
     spline_weights,
     to_spline,
 )
+from stormfit.simd import WIDTH, filled, largest, load, store, total
 
 # Peaks that differ in power by less than this fraction share the window, which keeps it continuous.
 _RIVAL = 0.005
@@ -27,10 +27,10 @@ def margin(half: float) -> int:
     return max(int(half) + 3, 5)
 
 
-_margin = step(margin)
+_margin = inlined(margin)
 
 
-@step
+@inlined
 def _sample_products(
     transverse: Array, charge: Array, b: int, counts: Array, pulses: Array, spline: Array
 ) -> None:
@@ -60,7 +60,7 @@ def _sample_products(
         start += 2 * WIDTH * counts[block]
 
 
-@step
+@inlined
 def _derivatives(power: Array, t: int) -> tuple[float, float]:
     """Central differences of eighth order: a double pulse's power varies as fast as the band allows."""
     slope, bend = 0.0, -205 / 72 * power[t]
@@ -70,7 +70,7 @@ def _derivatives(power: Array, t: int) -> tuple[float, float]:
     return slope, bend
 
 
-@step
+@inlined
 def _vertex(power: Array, t: int) -> tuple[float, float]:
     """The time and height of the peak beside sample t, on quintics that join smoothly at the samples."""
     t -= _derivatives(power, t)[0] < 0
@@ -86,7 +86,7 @@ def _vertex(power: Array, t: int) -> tuple[float, float]:
     return t + x, power[t] + x * (slope + x * (bend / 2 + x * (c3 + x * (c4 + x * c5))))
 
 
-@step
+@inlined
 def _find_peaks(power: Array, first: int, last: int, peaks: Array) -> int:
     """List the time and the share of the highest peak and its rivals, and return their number."""
     highest = power[first]
@@ -117,7 +117,7 @@ def _find_peaks(power: Array, first: int, last: int, peaks: Array) -> int:
     return count
 
 
-@step
+@inlined
 def _add_edge(time: float, sign: float, weights: Array) -> None:
     """Correct a plain sum over the samples after ``time`` to the integral of their cubic interpolant."""
     i, f = int(time), time - int(time)

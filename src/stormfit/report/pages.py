@@ -12,13 +12,13 @@ import jinja2
 import tomli_w
 
 from stormfit import __version__
-from stormfit.files.atomic import write_text
+from stormfit.io.atomic import write_text
 from stormfit.report.captions import caption
 from stormfit.results.names import label_of
 from stormfit.results.posterior import Posterior
 from stormfit.results.result import Result
 from stormfit.results.scan import Scan
-from stormfit.results.tables import Table, heading, printable
+from stormfit.results.tables import TextTable, heading, printable
 
 
 def _as_text(value: Any) -> str:
@@ -26,7 +26,7 @@ def _as_text(value: Any) -> str:
     return "\n".join(line if line.isprintable() else printable(line) for line in str(value).split("\n"))
 
 
-def _wordy_columns(table: Table) -> set[int]:
+def _wordy_columns(table: TextTable) -> set[int]:
     """These are set as prose, and the rest as numbers."""
     return {column for row in table.rows for column, cell in enumerate(row) if len(cell) > 32}
 
@@ -99,7 +99,7 @@ def write_report(thing: Result | Scan | Posterior, figure_paths: Sequence[Path],
 
 
 def write_batch_report(
-    table: Table,
+    table: TextTable,
     warnings: Sequence[str],
     links: Sequence[str | PurePath | None],
     figure_paths: Sequence[Path],

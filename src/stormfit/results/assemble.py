@@ -7,22 +7,22 @@ from itertools import combinations
 import numpy as np
 
 from stormfit.arrays import Array
-from stormfit.doubts import doubts
-from stormfit.inference.derived import undetermined
-from stormfit.inference.fit import Valley
+from stormfit.events.checks import doubts
 from stormfit.inference.likelihood import Likelihood
-from stormfit.inference.problem import Part, Problem
-from stormfit.inference.second_opinion import second_opinion
+from stormfit.inference.problem import Dataset, Problem
 from stormfit.inference.uncertainty import estimate
+from stormfit.optimise.correlated_refit import correlated_refit
+from stormfit.optimise.minima import LocalMinimum
+from stormfit.parameters.derived import undetermined
+from stormfit.results.flags import findings
 from stormfit.results.provenance import versions
 from stormfit.results.result import INPUT, EventFit, Minimum, Result
-from stormfit.results.verdict import findings
 from stormfit.shower.family import CORE_X, CORE_Y
 
 
 def event_doubts(problem: Problem) -> list[str]:
     """In a joint fit each starts with its event's name."""
-    events = [part.event for part in problem.parts]
+    events = [dataset.event for dataset in problem.datasets]
     repeats = [
         f"Events {i} and {j} ({second.name}) hold the same values. Counted twice, they make errors too small."
         for (i, first), (j, second) in combinations(enumerate(events, 1), 2)
@@ -31,11 +31,11 @@ def event_doubts(problem: Problem) -> list[str]:
     return repeats + [f"{e.name}: {doubt}" if problem.joint else doubt for e in events for doubt in doubts(e)]
 
 
-def _event_fit(problem: Problem, part: Part, values: Array, own_chi2: float | None) -> EventFit:
-    event = part.event
-    rows = part.layout.rows(values)
-    model = part.model.stokes(rows, event.x_m.copy(), event.y_m.copy())
-    scale = float(part.likelihood.compare(np.ascontiguousarray(model[..., ~event.masked]))[1][0])
+def _event_fit(problem: Problem, dataset: Dataset, values: Array, own_chi2: float | None) -> EventFit:
+    event = dataset.event
+    rows = dataset.layout.rows(values)
+    model = dataset.model.stokes(rows, event.x_m.copy(), event.y_m.copy())
+    scale = float(dataset.likelihood.compare(np.ascontiguousarray(model[..., ~event.masked]))[1][0])
     residuals, _ = Likelihood.of(event, problem.run.fit.likelihood, robust=False).compare(model, scale)
     core_m = float(rows[0, CORE_X]), float(rows[0, CORE_Y])
     return EventFit(event, scale * model[0], residuals[0], scale, core_m, own_chi2)
@@ -56,7 +56,7 @@ def _field_name(problem: Problem) -> str:
 
 def make_result(
     problem: Problem,
-    valleys: Sequence[Valley],
+    valleys: Sequence[LocalMinimum],
     seed: int,
     notes: Sequence[str],
     name: str | None = None,
@@ -65,8 +65,8 @@ def make_result(
     """``notes`` go among the warnings, after the fit's own."""
     space, x = problem.space, valleys[0].x
     fits = tuple(
-        _event_fit(problem, part, space.values(x[None]), own_chi2[i] if own_chi2 else None)
-        for i, part in enumerate(problem.parts)
+        _event_fit(problem, dataset, space.values(x[None]), own_chi2[i] if own_chi2 else None)
+        for i, dataset in enumerate(problem.datasets)
     )
     estimates = estimate(problem, x)
     hidden = tuple(name for name in undetermined(space, problem.layouts) if name in estimates.names)
@@ -74,7 +74,7 @@ def make_result(
         name: None if math.isnan(error) or name in hidden else error
         for name, error in zip(estimates.names, estimates.errors.tolist(), strict=True)
     }
-    second = second_opinion(problem, valleys)
+    second = correlated_refit(problem, valleys)
     found = list(findings(problem, valleys, fits, errors, hidden, second))
     found += [(INPUT, note) for note in (*problem.run.notes, *space.notes, *notes)]
     free = [space.index(name) for name in space.free]

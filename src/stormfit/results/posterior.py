@@ -8,7 +8,7 @@ from stormfit.arrays import Array
 from stormfit.errors import InputError
 from stormfit.results.names import decimals_for, label_of, unit_of
 from stormfit.results.result import Result
-from stormfit.results.tables import CHARGE_ASSUMPTION, Printable, Table, heading
+from stormfit.results.tables import CHARGE_ASSUMPTION, Printable, TextTable, heading
 
 _LATEX = {
     "nC/m²": r"nC\,m$^{-2}$",
@@ -125,7 +125,7 @@ class Posterior(Printable):
         caveat = [] if self.converged else ["% The chains have NOT converged; do not publish these figures."]
         return "\n".join([*caveat, *lines, r"\hline", r"\end{tabular}", ""])
 
-    def tables(self) -> list[Table]:
+    def tables(self) -> list[TextTable]:
         rows = []
         for name, interval in (self.parameters | self.derived).items():
             median, *ends = interval.texts()
@@ -136,7 +136,7 @@ class Posterior(Printable):
         title = f"Posterior of {self.result.name} ({self.likelihood} likelihood): "
         title += f"{state} after {self.steps[-1]} steps"
         header = ["parameter", "median", "68%", "95%", "effective samples", "R-hat"]
-        tables = [Table(title, header, rows, CHARGE_ASSUMPTION if self.result.joint else "")]
+        tables = [TextTable(title, header, rows, CHARGE_ASSUMPTION if self.result.joint else "")]
         if len(self.modes) > 1:
             rows = [
                 ["weight", *(f"{m.weight:.3f}" for m in self.modes)],
@@ -144,5 +144,5 @@ class Posterior(Printable):
             ]
             shown = [name for name in self.names if name not in self.undetermined]
             rows += [[heading(name), *(f"{m.values[name]:.4g}" for m in self.modes)] for name in shown]
-            tables.append(Table("Modes", ["", *(f"mode {i + 1}" for i in range(len(self.modes)))], rows))
+            tables.append(TextTable("Modes", ["", *(f"mode {i + 1}" for i in range(len(self.modes)))], rows))
         return tables

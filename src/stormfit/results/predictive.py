@@ -3,9 +3,9 @@
 import numpy as np
 
 from stormfit.arrays import Array
-from stormfit.inference.layout import lay_out
 from stormfit.inference.problem import Problem, build_problem
 from stormfit.parallel import computing
+from stormfit.parameters.rows import lay_out
 from stormfit.results.posterior import Posterior
 from stormfit.results.result import Result
 
@@ -35,5 +35,5 @@ def draw_footprints(posterior: Posterior, count: int) -> list[Array]:
     with computing():
         problem = sampled_problem(posterior.result)
         values = problem.space.values(_points(posterior, count))
-        models = [(part, part.stokes(values, rough=True)) for part in problem.parts]
-        return [model * part.likelihood.compare(model)[1][:, None, None] for part, model in models]
+        models = [(dataset, dataset.stokes(values, single_precision=True)) for dataset in problem.datasets]
+        return [model * dataset.likelihood.compare(model)[1][:, None, None] for dataset, model in models]

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stormfit.arrays import Array
-from stormfit.event import STOKES, Event
-from stormfit.results.tables import Printable, Table, fit_tables
+from stormfit.events.event import STOKES, Event
+from stormfit.results.tables import Printable, TextTable, fit_tables
 from stormfit.settings.run import Run
 
 if TYPE_CHECKING:
@@ -138,13 +138,13 @@ class Result(Printable):
         """Under the robust loss the outliers that rule χ² must not rule the ranking."""
         return self.minima[0].cost if self.run.fit.loss == "robust" else self.chi2
 
-    def tables(self) -> list[Table]:
+    def tables(self) -> list[TextTable]:
         return fit_tables(self)
 
 
 def shower_of(result: Result, event: int = 0, values: Mapping[str, float] | None = None) -> "Shower":
     """An event's shower at the best fit, or with some parameters at other values."""
-    from stormfit.inference.layout import lay_out
+    from stormfit.parameters.rows import lay_out
 
     layout = lay_out(result.run, [fit.event.frame for fit in result.events], result.joint)[1][event]
     return layout.family.member(layout.row({**result.values, **(values or {})}))

@@ -9,7 +9,7 @@ import numpy as np
 
 from stormfit.arrays import Array
 from stormfit.results.result import Result
-from stormfit.results.tables import Printable, Table, heading
+from stormfit.results.tables import Printable, TextTable, heading
 
 # Differences of BIC in words, after Kass and Raftery, J. Am. Stat. Assoc. 90, 773.
 _EVIDENCE = (10, "very strong"), (6, "strong"), (2, "positive"), (-math.inf, "too weak to choose by")
@@ -124,7 +124,7 @@ class Scan(Printable):
         scores = [getattr(result, criterion) for result in self.hypotheses]
         return [1 + sum(other < score for other in scores) for score in scores]
 
-    def tables(self) -> list[Table]:
+    def tables(self) -> list[TextTable]:
         aic, bic = min(r.aic for r in self.hypotheses), min(r.bic for r in self.hypotheses)
         swayed = self.criterion != "bic"
         places = zip(*map(self.ranks, ("chi2", "aic", "bic")), strict=True)
@@ -149,11 +149,11 @@ class Scan(Printable):
             "rank by χ² / AIC / BIC",
             "flags",
         ]
-        tables = [Table(f"Hypotheses, for {self.preferred.n_data} values", header, rows, self.summary)]
+        tables = [TextTable(f"Hypotheses, for {self.preferred.n_data} values", header, rows, self.summary)]
         if rows := [_interval_row(profile) for profile in self.profiles if len(profile.names) == 1]:
             header = ["parameter", "hypothesis", "Δχ² ≤ 1", "Δχ² ≤ 4"]
             note = "An open end lies beyond the grid." * any("open" in " ".join(row[2:]) for row in rows)
-            tables.append(Table("Profile likelihoods", header, rows, note))
+            tables.append(TextTable("Profile likelihoods", header, rows, note))
         return tables
 
 

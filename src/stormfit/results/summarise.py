@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from stormfit.arrays import Array
-from stormfit.inference.derived import derived, undetermined
 from stormfit.inference.problem import Problem, build_problem
-from stormfit.inference.space import Space
-from stormfit.inference.target import Density, stated_priors
+from stormfit.parameters.derived import derived, undetermined
+from stormfit.parameters.space import Space
+from stormfit.results.flags import undetermined_sentence
 from stormfit.results.posterior import Interval, Mode, Posterior
 from stormfit.results.result import Result
-from stormfit.results.verdict import undetermined_sentence
 from stormfit.sampling.convergence import Diagnosis
 from stormfit.sampling.ensembles import Chains
+from stormfit.sampling.posterior_density import Density, stated_priors
 
 _LEVELS = 0.5, 0.16, 0.84, 0.025, 0.975
 _LIGHTEST_MODE = 0.005

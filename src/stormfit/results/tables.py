@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from stormfit.event import STOKES
+from stormfit.events.event import STOKES
 from stormfit.results.names import label_of, unit_of, with_error
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ def printable(text: str) -> str:
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     title: str
     header: list[str]
     rows: list[list[str]]
@@ -53,7 +53,7 @@ class Printable(ABC):
     warnings: tuple[str, ...]
 
     @abstractmethod
-    def tables(self) -> list[Table]: ...
+    def tables(self) -> list[TextTable]: ...
 
     def __repr__(self) -> str:
         warnings = "\n".join(f"Warning: {printable(warning)}" for warning in self.warnings)
@@ -74,7 +74,7 @@ def _cell(result: "Result", name: str) -> str:
     return with_error((result.values | result.derived)[name], result.errors[name])
 
 
-def _quality(result: "Result") -> Table:
+def _quality(result: "Result") -> TextTable:
     rows = []
     for fit in result.events:
         sums = fit.chi2_stokes
@@ -86,20 +86,20 @@ def _quality(result: "Result") -> Table:
     )
     alone = [] if result.events[0].own_chi2 is None else ["χ² alone"]
     title = f"{result.name}: χ² = {result.chi2:.1f} for {result.n_data} values, {freedom}"
-    return Table(title, ["event", "values", "χ²", *alone, *(f"χ² of {s}" for s in STOKES)], rows)
+    return TextTable(title, ["event", "values", "χ²", *alone, *(f"χ² of {s}" for s in STOKES)], rows)
 
 
-def _grid(result: "Result", title: str, word: str, note: str = "") -> list[Table]:
+def _grid(result: "Result", title: str, word: str, note: str = "") -> list[TextTable]:
     """A row for each layer, node or event, and a column for each of its quantities."""
     names = [n.split(".") for n in result.values | result.derived if n.startswith(word) and n.count(".") == 1]
     owners, keys = (list(dict.fromkeys(name[i] for name in names)) for i in range(2))
     rows = [
         [owner.removeprefix(word), *(_cell(result, f"{owner}.{key}") for key in keys)] for owner in owners
     ]
-    return [Table(title, [word, *map(heading, keys)], rows, note)] if rows else []
+    return [TextTable(title, [word, *map(heading, keys)], rows, note)] if rows else []
 
 
-def _others(result: "Result") -> list[Table]:
+def _others(result: "Result") -> list[TextTable]:
     names = [
         name
         for name in result.values
@@ -107,20 +107,20 @@ def _others(result: "Result") -> list[Table]:
         and (result.errors[name] != 0 or name.startswith(("xmax", "core")))
     ]
     rows = [[heading(name), _cell(result, name)] for name in names]
-    return [Table("Shower", ["parameter", "value"], rows)] if rows else []
+    return [TextTable("Shower", ["parameter", "value"], rows)] if rows else []
 
 
-def _minima(result: "Result") -> list[Table]:
+def _minima(result: "Result") -> list[TextTable]:
     if len(result.minima) < 2:
         return []
     minima = result.minima
     rows = [["χ²", *(f"{minimum.chi2:.1f}" for minimum in minima)]]
     shown = [name for name in result.free if name not in result.undetermined]
     rows += [[heading(name), *(f"{minimum.values[name]:.4g}" for minimum in minima)] for name in shown]
-    return [Table("Distinct minima", ["", "best", *(f"rival {i}" for i in range(1, len(minima)))], rows)]
+    return [TextTable("Distinct minima", ["", "best", *(f"rival {i}" for i in range(1, len(minima)))], rows)]
 
 
-def fit_tables(result: "Result") -> list[Table]:
+def fit_tables(result: "Result") -> list[TextTable]:
     note = CHARGE_ASSUMPTION if result.joint else "Angles count from v×B towards v×(v×B)."
     return [
         _quality(result),

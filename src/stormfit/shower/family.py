@@ -7,7 +7,7 @@ from stormfit.geometry.axis import Axis, build_axis
 from stormfit.geometry.frame import Frame
 from stormfit.shower.cloud import CLOUDS, Cloud
 from stormfit.shower.field import Layers, Nodes
-from stormfit.shower.profile import RL, GaisserHillas, Profile, Table, Tabulated, TwoBumps
+from stormfit.shower.profile import RL, DepthTable, GaisserHillas, Profile, Tabulated, TwoBumps
 from stormfit.shower.shower import Shower
 
 # A row holds these scalars, then (height in m, E_x, E_y) for each layer or node.
@@ -41,7 +41,7 @@ class Family:
     frame: Frame
     cloud: str = "v5"
     rl: tuple[bool, bool] = (False, False)
-    table: Table | None = None
+    table: DepthTable | None = None
     nodes: bool = False
     logistic: bool = False
     parallel_b_current: bool = False

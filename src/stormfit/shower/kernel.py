@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from stormfit.arrays import Array
-from stormfit.compiling import kernel, step
 from stormfit.constants import RADIATION_LENGTH_GCM2
+from stormfit.jit import inlined, kernel
 from stormfit.shower import family as col
 from stormfit.shower.field import LOGISTIC_LAG_M
 
@@ -18,7 +18,7 @@ LORENTZ, PARALLEL, V5, RL_1, RL_2, NODES, LOGISTIC, TABLE_START, TABLE_STEP, GRO
 _OVERRUN = 0.1
 
 
-@step
+@inlined
 def _exp(x: float) -> float:
     """exp(x) to 1e-12 for x from −40 to 10, as a 256th power. Unlike the library's, it vectorises."""
     y = (x if x > -40.0 else -40.0) / 256
@@ -29,7 +29,7 @@ def _exp(x: float) -> float:
     return p
 
 
-@step
+@inlined
 def _log(x: float) -> float:
     """ln(x) for x up to 100: to 1e-9 above 0.05, and very negative below. It vectorises."""
     root = math.sqrt(math.sqrt(x))
@@ -39,7 +39,7 @@ def _log(x: float) -> float:
     return 8 * s * (1 + q * (1 / 3 + q * (1 / 5 + q * (1 / 7 + q * (1 / 9 + q * tail)))))
 
 
-@step
+@inlined
 def _locate(rising: Array, value: float, sign: float) -> float:
     """The fractional index of a value in a table that rises when multiplied by ``sign``."""
     low, high = 0, len(rising) - 1
@@ -52,13 +52,13 @@ def _locate(rising: Array, value: float, sign: float) -> float:
     return low + min(max((value - rising[low]) / (rising[high] - rising[low]), 0.0), 1.0)
 
 
-@step
+@inlined
 def _read(table: Array, place: float) -> float:
     i = min(max(int(place), 0), len(table) - 2)
     return table[i] + min(max(place - i, 0.0), 1.0) * (table[i + 1] - table[i])
 
 
-@step
+@inlined
 def _add_bump(depth: Array, xmax: float, a: float, b: float, rl: bool, weight: float, number: Array) -> None:
     # Both profiles are (1 + z)^p · exp(−p·z), with z = (X − Xmax)/reach.
     reach, power = (b / a, 1 / (a * a)) if rl else (xmax - a, (xmax - a) / b)
@@ -70,7 +70,7 @@ def _add_bump(depth: Array, xmax: float, a: float, b: float, rl: bool, weight: f
         number[i] += value if z > -1 else 0.0
 
 
-@step
+@inlined
 def _layered_force(row: Array, grid: Array, air: Array, logistic: bool, fx: Array, fy: Array) -> None:
     depth, distance = grid[DEPTH], grid[DISTANCE]
     above_x = above_y = 0.0
@@ -105,7 +105,7 @@ def _layered_force(row: Array, grid: Array, air: Array, logistic: bool, fx: Arra
                 fy[point] += change_y * share
 
 
-@step
+@inlined
 def _share_below(offset: float) -> float:
     """The part of a point's cubic basis function that lies below this offset from the point.
 
@@ -117,7 +117,7 @@ def _share_below(offset: float) -> float:
     return 0.5 + math.copysign(near if t < 1 else far, offset)
 
 
-@step
+@inlined
 def _node_force(row: Array, height: Array, fx: Array, fy: Array, inside: Array) -> None:
     """The field continued beyond the outer nodes, and the share of each grid point within them."""
     first, last = col.N_SCALARS, len(row) - 3
@@ -146,7 +146,7 @@ def _node_force(row: Array, height: Array, fx: Array, fy: Array, inside: Array) 
             force[i + 1] += missed * bend * f
 
 
-@step
+@inlined
 def _cloud(
     row: Array, grid: Array, xmax: float, density_at_max: float, v5: bool, mobility: Array, excess: Array
 ) -> None:
@@ -167,7 +167,7 @@ def _cloud(
             excess[i] = charge * depth[i] / (0.5 * depth[i] + xmax)
 
 
-@step
+@inlined
 def _currents(row: Array, settings: Array, density: Array, work: Array, out: Array) -> None:
     number, mobility, excess, fx, fy, share = work[0], work[1], work[2], work[3], work[4], work[5]
     gain = 0.0015 * settings[V5] * settings[GROUND_DENSITY] / settings[LORENTZ] ** 2
@@ -188,7 +188,7 @@ def _currents(row: Array, settings: Array, density: Array, work: Array, out: Arr
         charge[i] *= excess[i]
 
 
-@step
+@inlined
 def _fill(values: Array, value: float) -> None:
     for i in range(len(values)):
         values[i] = value

@@ -53,7 +53,7 @@ class TwoBumps:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class DepthTable:
     """Rows against depth, on a regular grid: particles alone, or J_x, J_y and J_Q."""
 
     first_gcm2: float
@@ -62,7 +62,7 @@ class Table:
     peak_gcm2: float
 
     @classmethod
-    def from_points(cls, depth_gcm2: Array, rows: Array) -> "Table":
+    def from_points(cls, depth_gcm2: Array, rows: Array) -> "DepthTable":
         """Resample by monotone cubics, so that shifting the table is smooth and adds no overshoot."""
         from scipy.interpolate import PchipInterpolator
 
@@ -85,7 +85,7 @@ class Tabulated:
     """
 
     xmax_gcm2: float
-    table: Table
+    table: DepthTable
 
     def rows(self, depth_gcm2: Array) -> Array:
         table = self.table

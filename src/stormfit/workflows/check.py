@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from stormfit.doubts import doubts
 from stormfit.errors import InputError
-from stormfit.files.atomic import claim_file, replacing
-from stormfit.files.event_csv import event_columns
+from stormfit.events.checks import doubts
 from stormfit.geometry.atmosphere import US_STANDARD
+from stormfit.io.atomic import claim_file, replacing
+from stormfit.io.tables.event_csv import event_columns
 from stormfit.workflows.inputs import EventLike, RunLike, as_event, own_run
 
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg")

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from stormfit.arrays import Array
 from stormfit.errors import InputError
-from stormfit.files.atomic import check_writable
-from stormfit.files.folder import CHAIN, NEXT_CHAIN
-from stormfit.results.chain_file import read_state
+from stormfit.io.atomic import check_writable
+from stormfit.io.folder import CHAIN, NEXT_CHAIN
+from stormfit.results.storage.chain_file import read_state
 from stormfit.sampling.ensembles import Chains
 
 _SUMMARY_FILES = (

@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from stormfit.errors import InputError
-from stormfit.event import Event
-from stormfit.files.atomic import claim_file
-from stormfit.files.event_csv import write_event_csv
-from stormfit.files.event_dat import write_event_dat
-from stormfit.files.run_file import is_run_file, write_run
+from stormfit.events.event import Event
+from stormfit.io.atomic import claim_file
+from stormfit.io.mgmr3d.event_dat import write_event_dat
+from stormfit.io.run_file import is_run_file, write_run
+from stormfit.io.tables.event_csv import write_event_csv
 from stormfit.settings.run import Run
 from stormfit.workflows.inputs import EventLike, RunLike, as_event, as_run
 

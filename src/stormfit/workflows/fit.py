@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from stormfit.errors import InputError
-from stormfit.event import Event
-from stormfit.inference.field_choice import DEFAULT_LAYERS, names_field, with_layers
-from stormfit.inference.fit import minimise
+from stormfit.events.event import Event
 from stormfit.inference.problem import Problem, build_problem
-from stormfit.inference.storm import fit_alone, joint_seeds, own_chi2
+from stormfit.optimise.joint_starts import fit_alone, joint_seeds, own_chi2
+from stormfit.optimise.minima import minimise
 from stormfit.parallel import computing
+from stormfit.parameters.field_choice import DEFAULT_LAYERS, names_field, with_layers
 from stormfit.progress import Progress, silent
 from stormfit.radio.model import Model
 from stormfit.results.assemble import event_doubts, make_result
@@ -47,8 +47,8 @@ def solve(
     if not problem.joint:
         return make_result(problem, minimise(problem, rng, progress=progress), seed, notes, name)
     own = fit_alone(problem, rng, progress)
-    valleys = minimise(problem, rng, joint_seeds(problem, own, rng), progress=progress)
-    return make_result(problem, valleys, seed, notes, name, own_chi2(problem, valleys[0].x, own, rng))
+    minima = minimise(problem, rng, joint_seeds(problem, own, rng), progress=progress)
+    return make_result(problem, minima, seed, notes, name, own_chi2(problem, minima[0].x, own, rng))
 
 
 def _fit(

@@ -4,11 +4,11 @@ from numbers import Integral
 from pathlib import Path
 
 from stormfit.errors import InputError
-from stormfit.event import LOFAR_BAND_MHZ, Event
-from stormfit.files.events import apply_run, load_event
-from stormfit.files.run_file import is_run_file, load_run
+from stormfit.events.event import LOFAR_BAND_MHZ, Event
 from stormfit.geometry.frame import Frame, Site
-from stormfit.radio.spectrum import Observation
+from stormfit.io.readers import apply_run, load_event
+from stormfit.io.run_file import is_run_file, load_run
+from stormfit.radio.observation import Observation
 from stormfit.settings.run import Run
 
 EventLike = Event | str | Path

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from stormfit.arrays import Array
 from stormfit.errors import InputError
-from stormfit.files.atomic import claim_file
-from stormfit.files.folder import staging
-from stormfit.files.table_writer import write_table
-from stormfit.inference.layout import given_values, lay_out
+from stormfit.io.atomic import claim_file
+from stormfit.io.folder import staging
+from stormfit.io.tables.writer import write_table
 from stormfit.limits import MAX_DISTANCE_M
+from stormfit.parameters.rows import given_values, lay_out
 from stormfit.radio.pulses import Pulses, compute_pulses
 from stormfit.settings.run import Run
 from stormfit.settings.tables import DEFAULT_PEAK_PARTICLES

@@ -9,22 +9,22 @@ import numpy as np
 
 from stormfit.arrays import Array
 from stormfit.errors import InputError
-from stormfit.files.folder import CHAIN, owned_files, staging
-from stormfit.files.table_writer import write_table
 from stormfit.inference.problem import Problem
-from stormfit.inference.scouting import find_sites
-from stormfit.inference.target import Density
+from stormfit.io.folder import CHAIN, owned_files, staging
+from stormfit.io.tables.writer import write_table
 from stormfit.parallel import computing
 from stormfit.progress import Progress, silent
-from stormfit.results.chain_file import write_chain
 from stormfit.results.names import unit_of
 from stormfit.results.posterior import Posterior
-from stormfit.results.posterior_store import fingerprint, is_stored, posterior_record
 from stormfit.results.predictive import sampled_problem
 from stormfit.results.result import Result
-from stormfit.results.store import load_result, write_index
+from stormfit.results.storage.chain_file import write_chain
+from stormfit.results.storage.posterior_files import fingerprint, is_stored, posterior_record
+from stormfit.results.storage.result_files import load_result, write_index
 from stormfit.results.summarise import make_posterior
 from stormfit.sampling.ensembles import BLOCK_STEPS, Chains, run_chains, start_chains
+from stormfit.sampling.posterior_density import Density
+from stormfit.sampling.starts import find_starts
 from stormfit.workflows.checkpoints import find_checkpoints
 from stormfit.workflows.inputs import checked_seed
 from stormfit.workflows.save import write_pictures
@@ -35,7 +35,7 @@ _CHECKPOINT_SECONDS = 2.0
 
 def _begun(problem: Problem, result: Result, seed: int, progress: Progress) -> tuple[Chains, Array]:
     """The chains before their first step, and the minimum that each of their starts belongs to."""
-    sites = find_sites(problem, [minimum.values for minimum in result.minima], seed, progress)
+    sites = find_starts(problem, [minimum.values for minimum in result.minima], seed, progress)
     density = Density(problem, sites[0].x)
     progress("Exploring each minimum", 0.0)
     return start_chains(density, list(map(density.start, sites)), seed), np.array([s.minimum for s in sites])

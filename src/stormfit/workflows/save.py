@@ -6,20 +6,20 @@ from pathlib import Path
 import numpy as np
 
 from stormfit.errors import InputError
-from stormfit.event import Event
-from stormfit.files.folder import claim_folder, owned_files, staging
-from stormfit.inference.layout import lay_out
+from stormfit.events.event import Event
+from stormfit.io.folder import claim_folder, owned_files, staging
 from stormfit.parallel import computing
+from stormfit.parameters.rows import lay_out
 from stormfit.progress import Progress, silent
 from stormfit.radio.model import model_for
-from stormfit.radio.spectrum import Observation
-from stormfit.results.extras import requested_positions, write_currents, write_footprint
+from stormfit.radio.observation import Observation
+from stormfit.results.model_tables import requested_positions, write_currents, write_footprint
 from stormfit.results.posterior import Posterior
-from stormfit.results.record import to_record
 from stormfit.results.result import Result, shower_of
 from stormfit.results.scan import Scan
-from stormfit.results.scan_store import folder_names, scan_record, write_ranking
-from stormfit.results.store import prefixes, write_events, write_index
+from stormfit.results.storage.record import to_record
+from stormfit.results.storage.result_files import prefixes, write_events, write_index
+from stormfit.results.storage.scan_files import folder_names, scan_record, write_ranking
 from stormfit.settings.run import Run
 from stormfit.settings.tables import DEFAULT_PEAK_PARTICLES
 

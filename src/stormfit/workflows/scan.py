@@ -9,16 +9,16 @@ from numpy.typing import ArrayLike
 
 from stormfit.arrays import Array
 from stormfit.errors import InputError
-from stormfit.event import Event
-from stormfit.inference.field_choice import hypothesis_run, with_layers
-from stormfit.inference.fit import minimise
-from stormfit.inference.ladder import climb
-from stormfit.inference.layout import lay_out
+from stormfit.events.event import Event
 from stormfit.inference.problem import Problem
-from stormfit.inference.profile import check_grids, default_grid, profile_costs
-from stormfit.inference.space import wrap
-from stormfit.inference.storm import fit_alone, joint_seeds, own_chi2
+from stormfit.optimise.joint_starts import fit_alone, joint_seeds, own_chi2
+from stormfit.optimise.layer_scan import climb
+from stormfit.optimise.minima import minimise
+from stormfit.optimise.profile_likelihood import check_grids, default_grid, profile_costs
 from stormfit.parallel import computing
+from stormfit.parameters.field_choice import hypothesis_run, with_layers
+from stormfit.parameters.rows import lay_out
+from stormfit.parameters.space import wrap
 from stormfit.progress import Progress, silent
 from stormfit.results.assemble import event_doubts, layers_name, make_result
 from stormfit.results.result import Result
@@ -90,8 +90,8 @@ def _profile(
     costs, deepest = profile_costs(problem, grids, seeds, rng, progress)
     if np.nanmin(costs) < result.minima[0].cost - 0.1:
         alone = [fit.own_chi2 for fit in result.events if fit.own_chi2 is not None]
-        valleys = minimise(problem, rng, [deepest, *seeds], count=0)
-        result = make_result(problem, valleys, seed, notes, result.name, alone)
+        minima = minimise(problem, rng, [deepest, *seeds], count=0)
+        result = make_result(problem, minima, seed, notes, result.name, alone)
         fitted[fitted.index(entry)] = replace(entry, result=result)
     # An angle's grid may lie a turn away from its value.
     best = tuple(

@@ -10,17 +10,17 @@ from numpy.typing import ArrayLike
 
 from stormfit.arrays import Array
 from stormfit.errors import InputError
-from stormfit.event import Event, first_fault
-from stormfit.files.atomic import claim_file
-from stormfit.files.event_csv import read_positions, write_event_csv
+from stormfit.events.event import Event, first_fault
 from stormfit.geometry import layouts
 from stormfit.geometry.frame import Frame
-from stormfit.inference.layout import given_values, lay_out, pinned
+from stormfit.io.atomic import claim_file
+from stormfit.io.tables.event_csv import read_positions, write_event_csv
 from stormfit.limits import MAX_ANTENNAS, MAX_DISTANCE_M
 from stormfit.parallel import computing
+from stormfit.parameters.rows import given_values, lay_out, pinned
 from stormfit.radio.model import Model, model_for
 from stormfit.radio.noise import Noise
-from stormfit.radio.spectrum import FLUENCE_EV_M2, Observation
+from stormfit.radio.observation import FLUENCE_EV_M2, Observation
 from stormfit.results.provenance import versions
 from stormfit.settings.run import Run
 from stormfit.settings.tables import DEFAULT_PEAK_PARTICLES

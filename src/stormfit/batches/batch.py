@@ -1,0 +1,168 @@
+"""Fit, scan or sample many events, each on its own."""
+
+import threading
+from collections.abc import Iterable
+from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+from stormfit.batches.cluster import connected, run_on_cluster
+from stormfit.batches.job import TASKS, Job, Row
+from stormfit.batches.naming import absolute, assign_folders
+from stormfit.batches.processes import run_locally
+from stormfit.batches.records import read_record, record_path, write_record
+from stormfit.batches.summary import (
+    OWN_FILES,
+    Batch,
+    claim_batch_folder,
+    is_batch_folder,
+    outcome,
+    write_summary,
+)
+from stormfit.errors import InputError
+from stormfit.limits import MAX_LAYERS
+from stormfit.parallel import available_cores
+from stormfit.parameters.field_choice import with_layers
+from stormfit.progress import Progress, silent
+from stormfit.workflows.inputs import RunLike, as_run, checked_seed
+
+
+def _is_whole(number: object, least: int, most: float = float("inf")) -> bool:
+    return isinstance(number, Integral) and not isinstance(number, bool) and least <= int(number) <= most
+
+
+def _counts(layers: int | Iterable[int] | None, task: str) -> list[int] | None:
+    if task not in TASKS:
+        raise InputError(f"task = {task!r} is unknown; give fit, scan or sample")
+    if layers is None:
+        return None
+    counts = list(layers) if isinstance(layers, Iterable) else [layers]
+    if not counts or not all(_is_whole(count, 0, MAX_LAYERS) for count in counts):
+        raise InputError(f"layers = {layers!r} cannot be used; give whole numbers from 0 to {MAX_LAYERS}")
+    if task != "scan" and len(set(counts)) > 1:
+        raise InputError(f"the task {task} takes one number of layers; give one, or pass --task scan")
+    return sorted({int(count) for count in counts})
+
+
+def _shared_run(run: RunLike, counts: list[int] | None) -> dict[str, Any] | None:
+    if run is None:
+        return None
+    settings = as_run(run)
+    for count in counts or ():  # a clash is said once here, not once for each event
+        with_layers(settings, count)
+    if settings.shower.zenith_deg is not None or settings.shower.azimuth_deg is not None:
+        settings = settings.updated(data={"keep_direction": True})
+    return settings.to_dict()
+
+
+def _sources(events: Iterable[str | Path], out: Path) -> tuple[list[Path], list[str]]:
+    """Each event once, and a note on whatever was left out."""
+    sources: dict[Path, None] = {}
+    notes = []
+    for event in events if isinstance(events, Iterable) and not isinstance(events, str) else [events]:
+        if not isinstance(event, str | Path) or "\0" in str(event):
+            raise InputError(f"a batch takes the paths of events, not {event!r:.60}; write each to a file")
+        source = absolute(event)
+        if source.parent == out and source.name in OWN_FILES:
+            if not is_batch_folder(out):
+                raise InputError(
+                    f"{event} is an input, and the batch would replace it; choose another folder"
+                )
+            notes.append(f"{event} is the batch's own output, and was left out.")
+        elif source in sources:
+            notes.append(f"{event} is listed again, and has only one row.")
+        else:
+            sources[source] = None
+    if not sources:
+        raise InputError("the list of events is empty; name at least one")
+    return list(sources), notes
+
+
+def _share(part: tuple[int, int] | None) -> slice:
+    if part is None:
+        return slice(None)
+    pair = isinstance(part, tuple | list) and len(part) == 2
+    if not (pair and _is_whole(part[1], 1) and _is_whole(part[0], 1, part[1])):
+        raise InputError(f"part = {part!r} cannot be used; give part I of N, with I from 1 to N")
+    return slice(part[0] - 1, None, part[1])
+
+
+def _settle(row: Row, out: Path, gather: bool) -> Row:
+    """Keep a failure's reason for a later run that only gathers, and point out an outdated result."""
+    path = record_path(out, row.folder)
+    if (record := read_record(path)) is None:
+        return row
+    failure = row.reason if row.status == "failed" else ""
+    if not gather and failure != record.failure:
+        with suppress(OSError):  # a full disk must not hide the reason itself
+            write_record(path, replace(record, failure=failure, bad_input=row.bad_input))
+    if row.status != "ok" and any((out / row.folder / name).exists() for name in record.files):
+        return replace(row, reason=f"{row.reason.rstrip('.')}. Its folder keeps an earlier result.")
+    return row
+
+
+def batch(
+    events: Iterable[str | Path],
+    run: RunLike = None,
+    *,
+    out: str | Path,
+    task: str = "fit",
+    layers: int | Iterable[int] | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    part: tuple[int, int] | None = None,
+    gather: bool = False,
+    overwrite: bool = False,
+    plots: bool = True,
+    progress: Progress = silent,
+) -> Batch:
+    """``"fit"``, ``"scan"`` or ``"sample"`` each event into a folder of its own, and write summary.csv.
+
+    What is finished is skipped. An event that fails raises nothing: see the result's ``failures``.
+    The work runs on ``workers`` cores, by default all, or on the dask ``scheduler`` at that address.
+    ``part=(i, n)`` takes every n-th event from the i-th and writes no summary; ``gather`` writes only that.
+    ``overwrite`` lets the batch replace results that it did not write.
+    """
+    folder, counts, seed = Path(out).resolve(), _counts(layers, task), checked_seed(seed)
+    if workers is not None and not _is_whole(workers, 1):
+        raise InputError(f"workers = {workers!r} cannot be used; give 1 or more")
+    if workers is not None and scheduler is not None:
+        raise InputError("a scheduler has its own workers; give --workers or --scheduler, not both")
+    if gather and part is not None:
+        raise InputError("gathering takes all the events; give --part or --gather, not both")
+    if gather and not is_batch_folder(folder):
+        raise InputError(f"{out} holds no batch to gather; name the folder that the parts wrote to")
+    settings = _shared_run(run, counts)
+    sources, notes = _sources(events, folder)
+    chosen = sources[_share(part)]
+    rows: dict[str, Row] = {}
+    announced = threading.Lock()
+
+    def on_compile() -> None:
+        if announced.acquire(blocking=False):
+            progress("Compiling the model for this machine. This takes some seconds, once.", 0.0)
+
+    with ExitStack() as stack:
+        client = None if scheduler is None else stack.enter_context(connected(scheduler))
+        claim_batch_folder(folder, overwrite)
+        jobs = [
+            Job(str(source), str(folder), name, task, settings, counts, seed, overwrite, plots, gather)
+            for source, name in zip(chosen, assign_folders(sources, chosen, folder), strict=True)
+        ]
+        if client is None:
+            ending = run_locally(jobs, int(workers or available_cores()), on_compile)
+        else:
+            if not client.nthreads():
+                progress("Waiting for the cluster's first worker", 0.0)
+            ending = run_on_cluster(jobs, client)
+        for ended in stack.enter_context(closing(ending)):
+            row = rows[ended.folder] = _settle(ended, folder, gather)
+            stage = f"{len(rows)}/{len(jobs)} {row.folder}: {outcome(row)}"
+            progress(f"{stage} ({row.reason})" if row.reason else stage, len(rows) / len(jobs))
+    result = Batch(tuple(rows[job.folder] for job in jobs), tuple(notes))
+    if part is None:
+        write_summary(result, folder, task, plots)
+    return result

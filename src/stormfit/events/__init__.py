@@ -1,0 +1,1 @@
+"""What was measured: events, their checks, and the selection of their antennas."""

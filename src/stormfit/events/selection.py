@@ -1,0 +1,125 @@
+"""What a run changes in an event before it is fitted."""
+
+import math
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from stormfit.arrays import Array
+from stormfit.errors import InputError
+from stormfit.events.event import Event
+from stormfit.geometry.lofar_match import match_lofar
+from stormfit.settings.data import DataTable
+from stormfit.settings.run import Run
+
+_SAME_ANGLE_DEG = 0.01
+
+
+def apply_run(event: Event, run: Run | None) -> Event:
+    """The event with the run's direction, site, band, errors and masks. A repeat changes nothing more."""
+    if run is None:
+        return event
+    try:
+        event = _with_settings(event, run)
+        return _with_masks(_reprojected(event) if run.data.reproject else event, run.data)
+    except InputError as error:
+        raise InputError(f"{event.source or event.name}: {error}") from None
+
+
+def direction(
+    zenith_deg: float | None, azimuth_deg: float | None, run: Run
+) -> tuple[float, float, list[str]]:
+    """The direction to use, given the event's own, and a note for each angle that the run contradicts."""
+    angles, notes = [], []
+    for key, own in (("zenith_deg", zenith_deg), ("azimuth_deg", azimuth_deg)):
+        given = getattr(run.shower, key)
+        angle = own if given is None or (run.data.keep_direction and own is not None) else given
+        if angle is None:
+            raise InputError(
+                f"the header gives no {key}; add the line '# {key} = ...' (in a .dat file, '!GiaId: 1 "
+                "azimuth= ..., zenith= ...'), or give it under [shower] in a run file"
+            )
+        if own is not None and abs(math.remainder(angle % 360 - own % 360, 360)) > _SAME_ANGLE_DEG:
+            notes.append(f"The run's {key} = {angle:g} was used in place of the event's {own:g}.")
+        angles.append(angle)
+    return angles[0], angles[1], notes
+
+
+def ruled_sigma(stokes: Array, data: DataTable) -> Array:
+    """The errors that the run's rule gives: the same for all Stokes parameters of an antenna."""
+    intensity = stokes[0]
+    if data.noise_power and data.noise_samples:
+        power = data.noise_power
+        sigma = np.sqrt(4 * power * np.maximum(intensity + power, 0) / data.noise_samples)
+    else:
+        sigma = (data.sigma_fraction or 0.0) * intensity + (data.sigma_floor or 0.0)
+    return np.broadcast_to(sigma, stokes.shape)
+
+
+def _with_settings(event: Event, run: Run) -> Event:
+    zenith_deg, azimuth_deg, notes = direction(event.zenith_deg, event.azimuth_deg, run)
+    observation = run.observation
+    return replace(
+        event,
+        zenith_deg=zenith_deg,
+        azimuth_deg=azimuth_deg,
+        site=run.site_over(event.site),
+        band_mhz=observation.band_mhz or event.band_mhz,
+        window_ns=event.window_ns if observation.window_ns is None else observation.window_ns,
+        sigma=ruled_sigma(event.stokes, run.data) if run.data.replaces_sigma else event.sigma,
+        notes=(*event.notes, *(note for note in notes if note not in event.notes)),
+    )
+
+
+def _reprojected(event: Event) -> Event:
+    match = match_lofar(event.x_m, event.y_m, event.frame)
+    if match is None:
+        raise InputError(
+            "reproject needs positions that match real LOFAR antennas, and these do not; remove it"
+        )
+    if match.agrees:
+        return event
+    x_m, y_m = event.frame.to_shower_plane(match.ground_m).T
+    moved_m = np.hypot(x_m - event.x_m, y_m - event.y_m).mean()
+    note = f"Re-projection for the event's direction moved the antennas by {moved_m:.0f} m on average."
+    return replace(event, x_m=x_m, y_m=y_m, notes=(*event.notes, note))
+
+
+def _with_masks(event: Event, data: DataTable) -> Event:
+    masked = event.masked.copy()
+    if data.mask_antennas:
+        if max(data.mask_antennas) > len(event):
+            raise InputError(
+                f"mask_antennas names antenna {max(data.mask_antennas)}; give numbers from 1 to {len(event)}"
+            )
+        masked[np.array(data.mask_antennas) - 1] = True
+    if data.max_distance_m is not None:
+        masked |= np.hypot(event.x_m, event.y_m) > data.max_distance_m
+    stations = event.stations
+    if data.mask_stations:
+        stations = stations or _lofar_stations(event)
+        keys = [_station_key(station) for station in stations]
+        for station in data.mask_stations:
+            if _station_key(station) not in keys:
+                known = ", ".join(sorted(set(stations) - {""}))
+                raise InputError(f"mask_stations names {station!r}; the event's stations are {known:.300}")
+        masked |= np.isin(keys, [_station_key(station) for station in data.mask_stations])
+    if masked.all():
+        raise InputError("every antenna is masked; relax mask_antennas, mask_stations or max_distance_m")
+    return replace(event, masked=masked, stations=stations)
+
+
+def _lofar_stations(event: Event) -> tuple[str, ...]:
+    match = match_lofar(event.x_m, event.y_m, event.frame)
+    if match is None or not match.stations:
+        raise InputError(
+            "mask_stations needs a station column, or positions that tell which LOFAR stations they are; add "
+            "the column, or use mask_antennas"
+        )
+    return match.stations
+
+
+def _station_key(station: str) -> str:
+    """CS002, cs002 and a bare 2 are one station."""
+    return re.sub(r"^(?:cs)?0*(\d+)(?:\.0*)?$", r"\1", station.strip().casefold())

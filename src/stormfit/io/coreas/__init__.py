@@ -1,0 +1,1 @@
+"""CoREAS simulations, and the GDAS atmospheres that they use."""

@@ -1,0 +1,67 @@
+"""Atmosphere files as CORSIKA's gdastool writes them."""
+
+from pathlib import Path
+
+import numpy as np
+
+from stormfit.arrays import Array
+from stormfit.errors import InputError
+from stormfit.geometry.atmosphere import Atmosphere
+from stormfit.io.coreas.rows import content_lines, parse_rows, refuse_cut_number
+from stormfit.io.text.lines import read_text
+
+_LAYERS = 5
+# The file gives n to 1e-8. Every result stores the table, so it keeps only the rows that this calls for.
+_TOLERANCE = 1.5e-8
+_MAX_ROWS = 500
+_DENSITY_GCM3 = (0.9e-3, 1.8e-3)  # of sea-level air, in any weather
+
+
+def read_gdas(path: Path) -> Atmosphere:
+    """Rows of layer bottoms (cm), a, b (g/cm²) and c (cm), then height (m) against refractive index."""
+    path = Path(path)
+    text = read_text(path)
+    lines = content_lines(text)
+    layers = parse_rows(path, lines[:4], _LAYERS)
+    table = parse_rows(path, lines[4:], 2)
+    if len(table) < 2:
+        raise InputError(
+            f"{path} ends before its table of height and refractive index; give the whole file as gdastool "
+            "wrote it"
+        )
+    refuse_cut_number(text, lines)
+    heights, refractivity = table[:, 0], table[:, 1] - 1
+    for bad, cause in (
+        (np.diff(heights, prepend=-np.inf) <= 0, "the height does not rise; sort the table, without repeats"),
+        ((refractivity < 0) | (refractivity > 1e-3), "this is no refractive index of air; give n, not n − 1"),
+        ((refractivity == 0) & (heights < 50_000), "n is exactly 1; give it with eight decimals"),
+    ):
+        if bad.any():
+            raise InputError(f"{path}, line {lines[4 + np.argmax(bad)][0]}: {cause}")
+
+    # The fifth layer is linear, not exponential. It lies above 100 km and holds 0.001 g/cm².
+    bottoms_cm, _, b_gcm2, c_cm = layers[:, :-1]
+    if not _DENSITY_GCM3[0] * c_cm[0] < b_gcm2[0] < _DENSITY_GCM3[1] * c_cm[0]:
+        raise InputError(
+            f"{path}, lines {lines[2][0]} and {lines[3][0]}: b = {b_gcm2[0]:g} and c = {c_cm[0]:g} do not "
+            "give the density of air; the rows must be the bottoms (cm), a, b (g/cm²) and c (cm)"
+        )
+    heights, refractivity = heights[refractivity > 0], refractivity[refractivity > 0]
+    kept = _thinned(heights, refractivity)
+    columns = (bottoms_cm / 100, b_gcm2, c_cm / 100, heights[kept], refractivity[kept].round(14))
+    try:
+        return Atmosphere(*(tuple(column.tolist()) for column in columns))
+    except InputError as error:
+        raise InputError(f"{path}: {error}; write the file again with gdastool") from None
+
+
+def _thinned(x: Array, y: Array) -> Array:
+    """Add the row that linear interpolation misses most, until it misses none."""
+    kept = np.zeros(len(x), dtype=bool)
+    kept[:1] = kept[-1:] = True
+    for _ in range(min(len(x), _MAX_ROWS) - 2):
+        error = np.abs(np.interp(x, x[kept], y[kept]) - y)
+        if error.max() <= _TOLERANCE:
+            break
+        kept[error.argmax()] = True
+    return kept

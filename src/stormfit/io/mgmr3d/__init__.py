@@ -1,0 +1,1 @@
+"""MGMR3D's event files and input files."""

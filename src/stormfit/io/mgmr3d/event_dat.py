@@ -1,0 +1,242 @@
+"""MGMR3D's event files, in the shower-plane layout and in the ground layout."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from stormfit.errors import InputError
+from stormfit.events.event import LOFAR_BAND_MHZ, STOKES, Event
+from stormfit.geometry.frame import Site
+from stormfit.io.atomic import write_text
+from stormfit.io.tables.event_header import Header, header_lines, read_header, unwrap
+from stormfit.io.tables.event_rows import COLUMN_NAMES, GROUND, PLANE, SIGMAS, WORDS, Rows, build_event
+from stormfit.io.tables.reader import (
+    MAX_TITLE_LINES,
+    add_remark,
+    check_count,
+    column_key,
+    has_content,
+    looks_like_row,
+)
+from stormfit.io.text.lines import Text
+from stormfit.io.text.numbers import NUMBER, to_columns, to_number
+from stormfit.settings.run import Run
+
+_WIDTH = 10
+_COMMENT = re.compile(r"""[\s"]*(!|#(?![A-Z/0]{3}))""")  # but not a spreadsheet's #N/A
+_QUOTED = re.compile(r'"([^"]*)"')
+_HIDE, _SHOW = str.maketrans(", ", "\1\2"), str.maketrans("\1\2\3", ', "')
+_CORE = re.compile(r"!\s*core_[ex]\b", re.IGNORECASE)
+_ANGLE = re.compile(r"\b(azimuth|zenith)\s*[=:][\s,;]*(\S*)", re.IGNORECASE)
+_TITLES = "x_antenna, y_antenna, St_I, St_Q, St_U, St_V, sigma_I, sigma_Q, sigma_U, sigma_V"
+# MGMR3D allows two header lines, so what it has no place for follows the column names on the second.
+_OURS, _BETWEEN = " ! stormfit: ", " ! "
+
+
+def is_dat(text: Text) -> bool:
+    """Whether a text without a line of column names is an MGMR3D event."""
+    marked = any(line.lstrip(' \t"').startswith("!") for line in text.lines[:100])
+    return marked or text.path.suffix.lower() == ".dat"
+
+
+def dat_event(text: Text, run: Run) -> Event:
+    remarks, lines, scintillators = _sort_lines(text)
+    above = [(index, unwrap(text.lines[index])) for index in remarks if index < lines[0]]
+    titles = next((found for _, line in above if (found := _titles(line))), [])
+    core = next(((index, line) for index, line in above if _CORE.match(line)), None)
+    header = _header(text, remarks, lines[0])
+    if scintillators:
+        header.notes.append(f"The {scintillators} scintillator rows after the antennas are not fitted.")
+    names = (GROUND if core else PLANE) + STOKES + SIGMAS
+    if set(titles[2:_WIDTH]) == set(names[2:]) and titles[2:_WIDTH] != list(names[2:]):
+        header.notes.append(
+            "The header names the columns in another order, but they were read as MGMR3D reads them: "
+            f"{', '.join(names)}. Remove the ! before the names to have the names followed."
+        )
+
+    extras = {name: titles.index(name) for name in WORDS if name in titles[_WIDTH:]}
+    cells: dict[str, list[str]] = {name: [] for name in (*names, *extras)}
+    widths = []
+    for index in lines:
+        row = _cells(text, index)
+        widths.append(len(row))
+        for name, cell in zip(names, row, strict=False):
+            cells[name].append(cell)
+        for name, place in extras.items():
+            cells[name].append(row[place].strip("\"'") if place < len(row) else "")
+    usual = Counter(widths).most_common(1)[0][0]
+    if min(widths) < usual:
+        header.notes.append(
+            f"Line {lines[widths.index(min(widths))] + 1} has {min(widths)} values where most rows have "
+            f"{usual}. If one of its first ten is missing, the rest were read into the wrong columns."
+        )
+    numbers = to_columns(text, lines, {name: cells[name] for name in names})
+    if core:
+        for name, origin in zip(GROUND, _core(text, *core), strict=True):
+            numbers[name] = numbers[name] - origin
+    words = {name: cells[name] for name in extras if any(cells[name])}
+    return build_event(Rows(text, lines, numbers, words), header, run)
+
+
+def _sort_lines(text: Text) -> tuple[list[int], list[int], int]:
+    """The indices of the remarks and of the antennas' rows, and the number of scintillator rows."""
+    remarks: list[int] = []
+    rows: list[int] = []
+    scintillators, after_antennas, marked = 0, False, False
+    for index, line in enumerate(text.lines):
+        if not has_content(line):
+            continue
+        if _COMMENT.match(line):
+            comment = unwrap(line).lower().replace(" ", "")
+            if comment.startswith("!voltages") and not rows:
+                raise text.error(
+                    index,
+                    "this file holds dipole voltages, which cannot be fitted without an antenna response; "
+                    "unfold the response and give Stokes parameters",
+                )
+            if rows and _ANGLE.search(line) and comment.startswith("!giaid"):
+                raise text.error(index, "a second event starts here; give each event its own file")
+            marked = True
+            if rows and comment.startswith("!x_"):
+                after_antennas = True
+            else:
+                add_remark(text, remarks, index)
+        elif after_antennas:
+            if len(_split(line)) >= _WIDTH:
+                raise text.error(
+                    index, "an antenna's row follows a '!x_' line, which opens the scintillators; move it up"
+                )
+            scintillators += 1
+        elif not rows and not _is_row(line, marked):
+            if len(remarks) > MAX_TITLE_LINES:
+                break
+            add_remark(text, remarks, index)
+        else:
+            rows.append(index)
+            check_count(text, rows)
+    if not rows:
+        raise InputError(f"{text.path}: no antennas; give a row of x y I Q U V and four σ for each")
+    return remarks, rows, scintillators
+
+
+def _is_row(line: str, below_header: bool) -> bool:
+    """Tell the first row, even a damaged one, from a title."""
+    cells = _split(line[:2000])
+    numbers = sum(to_number(cell) is not None for cell in cells)
+    starts_as_row = bool(cells) and to_number(cells[0]) is not None
+    return looks_like_row(line) or numbers >= 5 or (below_header and (starts_as_row or numbers >= 3))
+
+
+def _split(line: str) -> list[str]:
+    line = line.partition("!")[0].strip().rstrip(",; \t")
+    if '"' in line:  # within a spreadsheet's quotes, commas and blanks separate nothing
+        hidden = _QUOTED.sub(lambda cell: cell[1].strip().translate(_HIDE), line).replace('"', "\3")
+        return [cell.translate(_SHOW) for cell in _split(hidden)]
+    if ";" in line:
+        return line.split(";")
+    cells = line.split()
+    # Between tabs, a blank can group the digits of one number.
+    if _WIDTH <= line.count("\t") + 1 < len(cells):
+        tabbed = line.split("\t")
+        if all(to_number(cell) is not None for cell in tabbed[:_WIDTH]):
+            return tabbed
+    if "," in line:
+        # Ten blank-separated numbers leave a comma no other role than the decimal mark.
+        whole = (cell.strip(",") == cell and to_number(cell) is not None for cell in cells[:_WIDTH])
+        if len(cells) >= _WIDTH and all(whole):
+            return cells
+        return re.split(r"\s*,\s*|\s+", " ".join(cells))
+    return cells
+
+
+def _cells(text: Text, index: int) -> list[str]:
+    line = text.lines[index]
+    row = _split(line)
+    if "*" in line:  # Fortran writes 4*0.1 for four equal values
+        repeats = [re.fullmatch(r"([1-9])\*(.+)", cell) for cell in row]
+        row = [c for cell, m in zip(row, repeats, strict=True) for c in ([m[2]] * int(m[1]) if m else [cell])]
+    if len(row) < _WIDTH:
+        raise text.error(
+            index,
+            f"only {len(row)} of the 10 values x y I Q U V σI σQ σU σV; complete the row, or start it with ! "
+            "to skip it",
+        )
+    if len(row) > 1.5 * _WIDTH and "." not in line and "," in line and not any("," in cell for cell in row):
+        raise text.error(index, "commas seem to mark both columns and decimals; use decimal points")
+    return row
+
+
+def _titles(line: str) -> list[str | None]:
+    """The proper names of the columns, if this comment lists them."""
+    words = re.split(r"[\s,;]+", re.sub(r"\(\w*\)|\[\w*\]", "", line.partition(_OURS)[0]).strip("!# \t"))
+    titles = [COLUMN_NAMES.get(column_key(word)) for word in words]
+    return titles if len(titles) >= _WIDTH and "I" in titles and "Q" in titles else []
+
+
+def _header(text: Text, remarks: list[int], first_row: int) -> Header:
+    lines: list[tuple[int, str]] = []
+    angles: dict[str, tuple[int, float]] = {}
+    for index in remarks:
+        line, _, ours = unwrap(text.lines[index]).partition(_OURS)
+        found = _ANGLE.findall(line) if index < first_row and len(angles) < 2 else []
+        for label, rest in found:
+            match = re.match(rf"({NUMBER})(?:°|deg)?(?:$|[,;])", rest)
+            if not match or (value := to_number(match[1])) is None:
+                raise text.error(index, f"{label} = {rest!r:.40} is not a number; give it in degrees")
+            angles[f"{label.lower()}_deg"] = index, value
+        if ours:
+            lines += [(index, part) for part in ours.split(_BETWEEN)]
+        elif not (found or _titles(line) or _CORE.match(line)):
+            # As a quoted comment, since nothing in MGMR3D's free text is a setting.
+            lines.append((index, line if looks_like_row(line, 6) else f"comment = {line.lstrip('!# ')}"))
+    header = read_header(text, lines)
+    for key, (index, value) in angles.items():
+        header.set(text, index, key, value)
+    return header
+
+
+def _core(text: Text, index: int, line: str) -> tuple[float, float]:
+    values = [to_number(cell) for cell in re.findall(rf"(?<![\w.])({NUMBER})", line[1:].partition("!")[0])]
+    numbers = [value for value in values[:4] if value is not None]
+    if len(numbers) != 4:
+        raise text.error(index, "the core needs four values; write '!core_E= 10.0 N= -20.0 dE= 0 dN= 0'")
+    return numbers[0] + numbers[2], numbers[1] + numbers[3]
+
+
+def write_event_dat(event: Event, path: Path) -> list[str]:
+    """Write the shower-plane layout, and say what MGMR3D will not see in it."""
+    if not event.has_polarisation:
+        raise InputError(
+            f"{path}: a .dat file needs Q, U and V, and the event has I alone; write a .csv file"
+        )
+    stations = [re.sub(r"[^\w.+-]", "_", station) or "_" for station in event.stations]
+    extras = {"station": stations} if stations else {}
+    if event.masked.any():
+        extras["masked"] = [str(int(flag)) for flag in event.masked]
+    number = re.search(r"\d{1,9}", event.name)
+    settings = [line for line in header_lines(event) if not line.startswith(("zenith_deg", "azimuth_deg"))]
+    lines = [
+        f"!GiaId: {number[0] if number else 1} azimuth= {float(event.azimuth_deg)!r}, "
+        f"zenith= {float(event.zenith_deg)!r}",
+        "!" + ", ".join([_TITLES, *extras]) + _OURS + _BETWEEN.join(settings),
+    ]
+    table = np.vstack([event.x_m, event.y_m, event.stokes, event.sigma]).T.tolist()
+    lines += ["\t".join([*map(repr, row), *rest]) for row, *rest in zip(table, *extras.values(), strict=True)]
+    write_text(path, "\n".join(lines) + "\n")
+
+    unseen = {
+        "site": replace(event.site, atmosphere=Site().atmosphere) != Site(),
+        "atmosphere": event.site.atmosphere != Site().atmosphere,
+        "band": event.band_mhz != LOFAR_BAND_MHZ,
+        "time window": event.window_ns is not None,
+        "mask": bool(event.masked.any()),
+    }
+    warnings = []
+    if listed := ", ".join(name for name, present in unseen.items() if present):
+        warnings.append(f"stormfit reads these back from {path.name}, but MGMR3D ignores them: {listed}.")
+    if tuple(stations) != event.stations:
+        warnings.append(f"In {path.name}, blanks and signs in station names were replaced by _.")
+    return warnings

@@ -1,0 +1,1 @@
+"""Tables of antennas, in CSV and its relatives."""

@@ -1,0 +1,120 @@
+"""The project's event table, and the forms that it takes in other people's hands."""
+
+from pathlib import Path
+from typing import Any
+
+from stormfit.arrays import Array
+from stormfit.errors import InputError
+from stormfit.events.event import STOKES, Event, first_fault
+from stormfit.events.selection import apply_run
+from stormfit.io.tables.event_header import header_lines, read_header
+from stormfit.io.tables.event_rows import COLUMN_NAMES, GROUND, PLANE, SIGMAS, WORDS, Rows, build_event
+from stormfit.io.tables.reader import TextTable, column_key, missing_columns, read_table
+from stormfit.io.tables.writer import write_table
+from stormfit.io.text.lines import Text, read_text
+from stormfit.settings.run import Run
+
+
+def event_columns(event: Event) -> dict[str, Any]:
+    """The numeric columns of an event, by their names in the table."""
+    return {
+        "x_m": event.x_m,
+        "y_m": event.y_m,
+        **dict(zip(STOKES, event.stokes, strict=False)),
+        **dict(zip(SIGMAS, event.sigma, strict=False)),
+    }
+
+
+def write_event_csv(event: Event, path: str | Path) -> None:
+    """Write all that a fit needs, so that it reads back to the last bit."""
+    columns = event_columns(event)
+    if event.stations:
+        columns["station"] = event.stations
+    if event.masked.any():
+        columns["masked"] = event.masked.astype(int)
+    write_table(path, columns, header_lines(event))
+
+
+def read_event_csv(path: str | Path, run: Run | None = None) -> Event:
+    text, run = read_text(Path(path)), run or Run()
+    table = find_event_table(text)
+    if table is None:
+        raise no_table(text)
+    return apply_run(table_event(table, run), run)
+
+
+def find_event_table(text: Text) -> TextTable | None:
+    return read_table(text, COLUMN_NAMES, (PLANE, GROUND, ("I", "sigma_I")))
+
+
+def no_table(text: Text) -> InputError:
+    return InputError(
+        f"{text.path}: no line names the columns; put the header x_m,y_m,{','.join(STOKES + SIGMAS)} above "
+        "the rows, or, in an MGMR3D event file, '!GiaId: 1 azimuth= 270.0, zenith= 12.5'"
+    )
+
+
+def table_event(table: TextTable, run: Run) -> Event:
+    text = table.text
+    names = _position_names(table) + _stokes_names(table, run)
+    header = read_header(text, ((index, text.lines[index]) for index in table.remarks))
+    # pandas drops comment lines, so its users keep the direction in columns.
+    for key, column in table.numbers([k for k in ("zenith_deg", "azimuth_deg") if k in table.cells]).items():
+        for index, value in zip(table.rows, column.tolist(), strict=True):
+            header.set(text, index, key, value)
+    if "Q" not in names and table.other_columns:
+        others = ", ".join(map(repr, table.other_columns))
+        header.notes.append(f"The intensity alone was read: none of {others:.200} is Q, U or V.")
+    header.notes += _unread_columns(table, names)
+    words = {name: table.cells[name] for name in WORDS if name in table.cells}
+    return build_event(Rows(text, table.rows, table.numbers(names), words), header, run)
+
+
+def _unread_columns(table: TextTable, names: tuple[str, ...]) -> list[str]:
+    """Columns that were probably meant to count, but whose names leave their sense open."""
+    remedies = {}
+    if "masked" not in table.cells:
+        remedies["mask"] = "to leave out the antennas that have a 1, name it masked"
+    if "east_m" in names and "up_m" not in names:
+        heights = ("z", "zm", "height", "heightm", "altitude", "altitudem")
+        remedies |= dict.fromkeys(heights, "if it is in metres above the origin, name it up_m")
+    return [
+        f"The column {other!r:.40} was not read; {remedies[column_key(other)]}."
+        for other in table.other_columns
+        if column_key(other) in remedies
+    ]
+
+
+def _position_names(table: TextTable) -> tuple[str, ...]:
+    if all(name in table.cells for name in PLANE):
+        return PLANE
+    if all(name in table.cells for name in GROUND):
+        return (*GROUND, "up_m") if "up_m" in table.cells else GROUND
+    raise missing_columns(table, PLANE, "give metres as x_m and y_m, or on the ground as east_m and north_m")
+
+
+def _stokes_names(table: TextTable, run: Run) -> tuple[str, ...]:
+    polarised = any(name in table.cells for name in STOKES[1:] + SIGMAS[1:])
+    stokes, sigmas = (STOKES, SIGMAS) if polarised else (STOKES[:1], SIGMAS[:1])
+    if any(name not in table.cells for name in stokes):
+        raise missing_columns(table, stokes, "give all of I, Q, U and V, or I alone, each with its error")
+    if run.data.replaces_sigma:
+        return stokes
+    if any(name not in table.cells for name in sigmas):
+        raise missing_columns(
+            table, sigmas, "a fit needs errors: add them, or set sigma_fraction under [data] in a run file"
+        )
+    return stokes + sigmas
+
+
+def read_positions(path: str | Path) -> tuple[Array, Array]:
+    """The columns x_m and y_m of any table, in its order."""
+    text = read_text(Path(path))
+    table = read_table(text, {key: name for key, name in COLUMN_NAMES.items() if name in PLANE}, (PLANE,))
+    if table is None:
+        raise InputError(f"{path}: no line names the columns x_m and y_m; put that header above the rows")
+    x_m, y_m = table.numbers(PLANE).values()
+    no_values = x_m.reshape(1, -1)[:0]
+    if fault := first_fault(x_m, y_m, no_values, no_values):
+        raise text.error(table.rows[fault[0]], f"antenna {fault[0] + 1} {fault[1]}")
+    return x_m, y_m

@@ -1,0 +1,149 @@
+"""The ``key = value`` lines that give an event's direction, site, band and texts."""
+
+import csv
+import difflib
+import json
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from stormfit.events.event import Event
+from stormfit.geometry.atmosphere import US_STANDARD, Atmosphere
+from stormfit.geometry.frame import Site
+from stormfit.io.tables.reader import looks_like_row
+from stormfit.io.text.lines import Text
+from stormfit.io.text.numbers import NUMBER, to_number
+
+_SITE_KEYS = tuple(key.name for key in fields(Site) if key.name != "atmosphere")
+_NUMBER_KEYS = ("zenith_deg", "azimuth_deg", *_SITE_KEYS, "band_mhz", "window_ns")
+_ATMOSPHERE_KEYS = tuple(f"atmosphere.{key.name}" for key in fields(Atmosphere))
+_VALUES_PER_LINE = 1000  # a spreadsheet's cell holds 32,767 characters
+_SETTING = re.compile(r"([\w.]+)\s*([=:,;\t])[\s=:,;]*(.*)")
+_UNIT = re.compile(r"\s*(°|deg(rees)?|m|MHz|ns|[uµμ]T)$", re.IGNORECASE)
+
+
+@dataclass
+class Header:
+    """What a file says about its event beyond the antennas' rows."""
+
+    values: dict[str, Any] = field(default_factory=dict)
+    comments: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def set(self, text: Text, index: int, key: str, value: Any) -> None:
+        if self.values.setdefault(key, value) != value:
+            raise text.error(index, f"{key} is given twice, as {self.values[key]} and {value}; keep one")
+
+    def site(self) -> Site:
+        given = {key: self.values[key] for key in _SITE_KEYS if key in self.values}
+        if any(key in self.values for key in _ATMOSPHERE_KEYS):
+            given["atmosphere"] = Atmosphere(*(tuple(self.values.get(key, ())) for key in _ATMOSPHERE_KEYS))
+        return Site(**given)
+
+
+def header_lines(event: Event) -> list[str]:
+    lines = [f"name = {_quote(event.name)}"]
+    lines += [f"{key} = {float(getattr(event, key))!r}" for key in ("zenith_deg", "azimuth_deg")]
+    lines += [f"{key} = {float(getattr(event.site, key))!r}" for key in _SITE_KEYS]
+    lines.append(f"band_mhz = {list(event.band_mhz)}")
+    if event.window_ns:
+        lines.append(f"window_ns = {event.window_ns!r}")
+    lines += [f"comment = {_quote(comment)}" for comment in event.comments]
+    lines += [f"note = {_quote(note)}" for note in event.notes]
+    if event.site.atmosphere != US_STANDARD:
+        for key in _ATMOSPHERE_KEYS:
+            values = [repr(float(v)) for v in getattr(event.site.atmosphere, key.partition(".")[2])]
+            for start in range(0, len(values), _VALUES_PER_LINE):
+                lines.append(f"{key} = {' '.join(values[start : start + _VALUES_PER_LINE])}")
+    return lines
+
+
+def _quote(text: str) -> str:
+    """A JSON string in which nothing can end the line or start a spreadsheet's formula."""
+    unsafe = r"""[,;](?=[ \\"]*[-=+@]| *\\?")|(?<= )!|[\x7f-\x9f\u2028\u2029\ud800-\udfff]"""
+    return re.sub(unsafe, lambda match: f"\\u{ord(match[0]):04x}", json.dumps(text, ensure_ascii=False))
+
+
+def unwrap(line: str) -> str:
+    """A comment line as it was before a spreadsheet quoted it and padded it with empty cells."""
+    line = line.strip()
+    if line.startswith('"') and len(line) < csv.field_size_limit():
+        after_quote = re.match(r'"(?:[^"]|"")*+"([,;\t])', line)
+        separator = after_quote[1] if after_quote else ","
+        line = separator.join(next(csv.reader([line], delimiter=separator)))
+    return line.rstrip(",; \t")
+
+
+def read_header(text: Text, lines: Iterable[tuple[int, str]]) -> Header:
+    """Sort comment and title lines, each with its index in the text, into settings and remarks."""
+    header = Header()
+    skipped = []
+    for index, raw in lines:
+        line = unwrap(raw).lstrip("#!% \t")
+        match = _SETTING.fullmatch(line)
+        if match and _take(header, text, index, match[1].lower(), match[2], match[3]):
+            continue
+        if looks_like_row(line, 6):
+            skipped.append(index + 1)
+        elif line and not re.fullmatch("sep=.?", line):
+            header.comments.append(line)
+    if skipped:
+        header.notes.append(
+            f"{len(skipped)} row(s) of numbers are commented out and were not read, the first on line "
+            f"{skipped[0]}."
+        )
+    return header
+
+
+def _take(header: Header, text: Text, index: int, key: str, sign: str, value: str) -> bool:
+    """Store a setting; False if the line is only a remark."""
+    key = re.sub(r"^(shower|site|observation)\.", "", key)
+    if key in ("zenith", "azimuth") and to_number(_UNIT.sub("", value)) is not None:
+        key += "_deg"
+    if key in _NUMBER_KEYS:
+        header.set(text, index, key, _setting(text, index, key, value))
+    elif key in _ATMOSPHERE_KEYS:
+        numbers = [to_number(cell) for cell in value.split()]
+        if None in numbers:
+            raise text.error(index, f"{key} must hold numbers with blanks between them; correct it")
+        header.values.setdefault(key, []).extend(numbers)
+    elif sign != "=":
+        return False
+    elif key == "name":
+        header.values[key] = _unquote(value)
+    elif key in ("comment", "note"):
+        (header.notes if key == "note" else header.comments).append(_unquote(value))
+    else:
+        close = [known for known in _NUMBER_KEYS if known.startswith(f"{key}_") and len(key) > 3]
+        if close := close or difflib.get_close_matches(key[:40], _NUMBER_KEYS, 1, 0.75):
+            raise text.error(index, f"unknown key '{key}'; did you mean '{close[0]}'? If not, remove the =")
+        return False
+    return True
+
+
+def _setting(text: Text, index: int, key: str, value: str) -> Any:
+    bare = _UNIT.sub("", value.partition("#")[0].strip()[:200])
+    if key == "band_mhz":
+        edges = bare.strip("[]()\"' ")
+        cells = re.split(r"[\s;\"]+|,[\s\"]+|(?<=\d)[-–]", re.sub(r"\s+[-–]\s+", " ", edges))
+        cells = cells[0].split(",") if len(cells) == 1 else cells
+        band = tuple(to_number(cell) for cell in cells if cell)
+        if len(band) == 2 and None not in band:
+            return band
+        raise text.error(index, f"band_mhz = {value!r:.60} is not two numbers; write it as [30, 80]")
+    if key == "window_ns" and bare.lower() in ("", "none"):
+        return None
+    number = to_number(bare) if re.fullmatch(NUMBER, bare.strip("\"' ")) else None
+    if number is None:
+        raise text.error(index, f"{key} = {value!r:.60} is not a finite number; give one number")
+    return number
+
+
+def _unquote(value: str) -> str:
+    if not value.startswith('"'):
+        return value
+    try:
+        return str(json.loads(value))
+    except ValueError:
+        return value.strip('"')

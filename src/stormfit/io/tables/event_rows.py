@@ -1,0 +1,130 @@
+"""From the columns and the header of any text format to an event."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from stormfit.arrays import Array
+from stormfit.errors import InputError
+from stormfit.events.event import LOFAR_BAND_MHZ, STOKES, Event, first_fault
+from stormfit.events.selection import direction, ruled_sigma
+from stormfit.geometry.frame import Frame
+from stormfit.io.tables.event_header import Header
+from stormfit.io.tables.reader import column_key
+from stormfit.io.tables.writer import restore_text
+from stormfit.io.text.lines import Text
+from stormfit.io.text.numbers import to_number
+from stormfit.settings.run import Run
+
+PLANE = ("x_m", "y_m")
+GROUND = ("east_m", "north_m")
+SIGMAS = tuple(f"sigma_{name}" for name in STOKES)
+WORDS: tuple[str, ...] = ("station", "masked")
+
+_SPELLINGS = {
+    "x_m": ("x", "x_antenna"),
+    "y_m": ("y", "y_antenna"),
+    "east_m": ("east", "easting", "x_east", "x_east_m"),
+    "north_m": ("north", "northing", "y_north", "y_north_m"),
+    "up_m": ("up",),
+    "station": (),
+    "masked": (),
+    "zenith_deg": (),
+    "azimuth_deg": (),
+    **{s: (f"St_{s}", f"Stokes_{s}") for s in STOKES},
+    **{f"sigma_{s}": (f"sig_{s}", f"err_{s}", f"{s}_err", f"{s}_error", f"{s}_sigma") for s in STOKES},
+}
+COLUMN_NAMES = {column_key(other): name for name, others in _SPELLINGS.items() for other in (name, *others)}
+# A spreadsheet saves True and False in its own language.
+_FLAGS = {
+    **dict.fromkeys(("", "0", "false", "no", "onwaar", "falsch", "faux", "falso"), 0.0),
+    **dict.fromkeys(("1", "true", "yes", "waar", "wahr", "vrai", "vero", "verdadero"), 1.0),
+}
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Columns by their proper names, and the index of each row's line."""
+
+    text: Text
+    lines: Sequence[int]
+    numbers: Mapping[str, Array]
+    words: Mapping[str, Sequence[str]]
+
+
+def build_event(rows: Rows, header: Header, run: Run) -> Event:
+    """Ground positions are projected here, so the run's direction and site are needed already."""
+    text, numbers, values = rows.text, rows.numbers, header.values
+    try:
+        zenith_deg, azimuth_deg, notes = direction(values.get("zenith_deg"), values.get("azimuth_deg"), run)
+        frame = Frame(zenith_deg, azimuth_deg, run.site_over(header.site()))
+    except InputError as error:
+        raise InputError(f"{text.path}: {error}") from None
+    stokes = np.array([numbers[name] for name in STOKES if name in numbers])
+    with np.errstate(all="ignore"):  # what overflows is refused below, with its line
+        x_m, y_m = _positions(numbers, frame)
+        if run.data.replaces_sigma:
+            sigma = ruled_sigma(stokes, run.data)
+        else:
+            sigma = np.array([numbers[name] for name in SIGMAS[: len(stokes)]])
+    if fault := first_fault(x_m, y_m, stokes, sigma):
+        raise text.error(rows.lines[fault[0]], f"antenna {fault[0] + 1} {fault[1]}")
+    _check_last_row(rows, sigma)
+    masked = _flags(rows)
+    stations = tuple(restore_text(cell) for cell in rows.words.get("station", ()))
+    if text.code_page_guessed and not "".join(stations).isascii():
+        notes.append(
+            "The station names were read as Windows-1252; if they look wrong, save the file as UTF-8."
+        )
+    try:
+        return Event(
+            x_m,
+            y_m,
+            stokes,
+            sigma,
+            zenith_deg,
+            azimuth_deg,
+            frame.site,
+            band_mhz=values.get("band_mhz", LOFAR_BAND_MHZ),
+            window_ns=values.get("window_ns"),
+            name=values.get("name", text.path.stem),
+            comments=tuple(header.comments),
+            stations=stations,
+            masked=masked,
+            notes=(*header.notes, *(note for note in notes if note not in header.notes)),
+            source=str(text.path),
+            sha256=text.sha256,
+        )
+    except InputError as error:
+        raise InputError(f"{text.path}: {error}") from None
+
+
+def _positions(numbers: Mapping[str, Array], frame: Frame) -> tuple[Array, Array]:
+    if all(name in numbers for name in PLANE):
+        return numbers["x_m"], numbers["y_m"]
+    east, north = numbers["east_m"], numbers["north_m"]
+    plane = frame.to_shower_plane(np.column_stack([east, north, numbers.get("up_m", np.zeros_like(east))]))
+    return plane[:, 0], plane[:, 1]
+
+
+def _check_last_row(rows: Rows, sigma: Array) -> None:
+    """A file cut inside its last number still parses, but has lost that number's exponent."""
+    text = rows.text
+    at_the_end = not text.ends_whole and rows.lines[-1] == len(text.lines) - 1
+    if at_the_end and len(rows.lines) > 1 and sigma[-1, -1] / 1000 > sigma[:, :-1].max():
+        raise text.error(
+            rows.lines[-1],
+            f"the file seems cut inside its last number, {sigma[-1, -1]:g}, which is far above every other "
+            "σ; restore the row, or end the line if it is right",
+        )
+
+
+def _flags(rows: Rows) -> Array:
+    flags = []
+    for index, cell in zip(rows.lines, rows.words.get("masked", ()), strict=False):
+        word = cell.strip().lower()
+        if (flag := _FLAGS[word] if word in _FLAGS else to_number(word)) not in (0, 1):
+            raise rows.text.error(index, f"masked = {cell!r:.40} is neither 0 nor 1; give 1 to mask it")
+        flags.append(flag)
+    return np.array(flags, dtype=bool)

@@ -1,0 +1,1 @@
+"""Lines and numbers of text files, as people really save them."""

@@ -1,0 +1,42 @@
+"""How the numba kernels are compiled.
+
+numba's disk cache notices a change only in the kernel's own file. So a kernel takes no code and no constant
+from another file, unless that is one of ``SHARED_FILES``, whose checksum is part of every cached name.
+"""
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+SHARED_FILES = tuple(
+    Path(__file__).parent / f"{name}.py"
+    for name in ("jit", "constants", "simd", "radio/stokes", "shower/family", "shower/field")
+)
+_CHECKSUM = zlib.crc32(b"".join(path.read_bytes() for path in SHARED_FILES))
+
+# Everything that lets a loop vectorise, short of assuming that NaN and infinity never occur.
+_OPTIONS: dict[str, Any] = {
+    "fastmath": {"contract", "reassoc", "arcp", "nsz", "afn"},
+    "error_model": "numpy",
+    "nogil": True,
+}
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, and keep the result on disk wherever a folder can be written."""
+    function.__qualname__ += f"_{_CHECKSUM:08x}"
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # numba found no writable folder
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A part of a kernel, compiled with it."""
+    options = {"no_cpython_wrapper": True, "forceinline": True, **_OPTIONS}
+    return cast(Function, numba.njit(**options)(function))

@@ -1,0 +1,70 @@
+"""From the search's minima to the distinct minima near the best."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from stormfit.arrays import Array
+from stormfit.errors import InputError
+from stormfit.inference.problem import Problem
+from stormfit.optimise.polish import polish
+from stormfit.optimise.search import search
+from stormfit.progress import Progress, silent
+
+# A minimum is near the best within this χ², times the reduced χ² where that exceeds 1.
+NEAR_CHI2 = 100.0
+_MOST_MINIMA = 6
+# Two points are one minimum unless the cost rises by this much on the way between them.
+_BARRIER = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class LocalMinimum:
+    """A minimum. Its cost is χ², or the robust loss, plus the priors' penalties."""
+
+    x: Array
+    cost: float
+    settled: bool = True
+
+
+def _separated(problem: Problem, better: LocalMinimum, worse: LocalMinimum) -> bool:
+    space = problem.space
+    way = np.linspace(0.1, 0.9, 9)[:, None] * space.step_between(better.x, worse.x)
+    return bool(problem.cost(space.move(better.x[None], way)).max() > worse.cost + _BARRIER)
+
+
+def minima_among(problem: Problem, x: Array, reach: float, most: int, polished: bool) -> list[LocalMinimum]:
+    """The distinct minima among these points, up to ``reach`` above the best, best first."""
+    costs = problem.cost(x)
+    minima: list[LocalMinimum] = []
+    for i in np.argsort(costs, kind="stable"):
+        if costs[i] > costs.min() + reach or len(minima) == most:
+            break
+        minimum = LocalMinimum(x[i], float(costs[i]))
+        if all(_separated(problem, kept, minimum) for kept in minima):
+            minimum = LocalMinimum(*polish(problem, x[i])) if polished else minimum
+            if not polished or all(_separated(problem, kept, minimum) for kept in minima):
+                minima.append(minimum)
+    return sorted(minima, key=lambda minimum: minimum.cost)
+
+
+def minimise(
+    problem: Problem,
+    rng: np.random.Generator,
+    seeds: Sequence[Mapping[str, float]] = (),
+    count: int | None = None,
+    progress: Progress = silent,
+) -> list[LocalMinimum]:
+    """The best minimum, which lies no higher than any seed, and its rivals."""
+    space = problem.space
+    x = search(problem, rng, seeds, count, progress).x if len(space) else np.empty((1, 0))
+    best = float(problem.cost(x[:1])[0])
+    if not np.isfinite(best):
+        raise InputError("the model gives no signal at these values; check Xmax, the profile and the errors")
+    if not len(space):
+        return [LocalMinimum(x[0], best)]
+    # The search works in single precision, in which it may leave a seed by a hair the wrong way.
+    given = np.array([space.point(seed) for seed in seeds]).reshape(-1, len(space))
+    x = np.vstack([x, given[problem.cost(given) < best]])
+    return minima_among(problem, x, NEAR_CHI2 * max(1.0, best / problem.n_data), _MOST_MINIMA, polished=True)

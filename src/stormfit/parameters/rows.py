@@ -1,0 +1,134 @@
+"""From a run's named parameters to the rows of numbers that the forward model takes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from stormfit.arrays import Array
+from stormfit.errors import InputError
+from stormfit.geometry.frame import Frame
+from stormfit.parameters.space import Space
+from stormfit.parameters.specs import Spec, field_specs, scalar_specs
+from stormfit.radio.observation import Observation
+from stormfit.radio.plan import Plan
+from stormfit.settings.run import Run
+from stormfit.shower import family as col
+from stormfit.shower.family import Family
+from stormfit.shower.profile import DepthTable
+
+
+def family_of(run: Run, frame: Frame) -> Family:
+    table = None
+    if profile := run.profile:
+        currents = profile.current_x, profile.current_y, profile.charge_excess
+        columns = [profile.particles] if profile.particles else currents
+        rows = [column or np.zeros(len(profile.depth_gcm2)) for column in columns]
+        table = DepthTable.from_points(np.array(profile.depth_gcm2), np.array(rows))
+    rl = run.shower.is_rl, bool(run.second_bump and run.second_bump.is_rl)
+    logistic = run.model.smoothing_form == "logistic"
+    return Family(frame, run.model.cloud, rl, table, bool(run.node), logistic, run.model.parallel_b_current)
+
+
+def owner_of(event_index: int, joint: bool) -> str:
+    """What goes before the names of an event's own parameters."""
+    return f"event{event_index + 1}." if joint else ""
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """One shower's row is values @ matrix, except that (strength, angle) must then become (E_x, E_y)."""
+
+    family: Family
+    names: tuple[str, ...]
+    matrix: Array
+    polar: bool
+
+    def rows(self, values: Array) -> Array:
+        rows = values @ self.matrix
+        if self.polar:
+            strength, angle = rows[:, col.N_SCALARS + 1 :: 3], rows[:, col.N_SCALARS + 2 :: 3]
+            strength[...], angle[...] = strength * np.cos(angle), strength * np.sin(angle)
+        return rows
+
+    def row(self, named: Mapping[str, float]) -> Array:
+        return self.rows(np.array([[named[name] for name in self.names]]))[0]
+
+    def plan(self, space: Space, observation: Observation, x_m: Array, y_m: Array, accuracy: float) -> Plan:
+        """The cache that serves every point of the space, at these antennas."""
+        extremes = np.array(space.extremes)
+        low, high = extremes @ self.matrix[:, : col.N_SCALARS]
+        self._check(low, high)
+        reach = [
+            np.maximum(np.abs(position - low[c]), np.abs(position - high[c]))
+            for c, position in ((col.CORE_X, x_m), (col.CORE_Y, y_m))
+        ]
+        largest: dict[str, float] = {}
+        for name, most in zip(self.names, np.abs(extremes).max(axis=0), strict=True):
+            if name.endswith("_kvm"):
+                point = name.split(".")[0]
+                largest[point] = float(np.hypot(largest.get(point, 0), most))
+        # Rounded up, so that similar requests share a cache.
+        field = 100.0 * 1.25 ** np.ceil(np.log(max([100.0, *largest.values()]) / 100) / np.log(1.25))
+        radius = 50 * np.ceil(np.hypot(*reach).max() / 50 + 1e-6)
+        return Plan(self.family, observation, tuple(low), tuple(high), float(field), float(radius), accuracy)
+
+    def _check(self, low: Array, high: Array) -> None:
+        for xmax, rl in zip((col.XMAX, col.XMAX_2), self.family.rl, strict=True):
+            if high[xmax] and not rl and self.family.table is None and high[xmax + 1] > low[xmax] - 20:
+                raise InputError(
+                    f"x0_gcm2 can reach {high[xmax + 1]:g} and xmax_gcm2 can fall to {low[xmax]:g}, but a "
+                    "shower starts well before its maximum; lower x0_gcm2, or give xmax_gcm2 a larger min"
+                )
+        if low[col.THICKNESS_100] == 0 < high[col.THICKNESS_100]:
+            raise InputError("thickness_100_m can be fixed at 0 but not fitted down to it; give a larger min")
+
+
+def lay_out(run: Run, frames: Sequence[Frame], joint: bool = False) -> tuple[Space, list[Layout]]:
+    """The parameters of a run for showers from these directions."""
+    if joint and (run.node or any(layer.field_kvm or layer.angle_deg for layer in run.layer)):
+        raise InputError(
+            "a joint fit shares a vector in each layer, and field_kvm and angle_deg belong to one shower; "
+            "give [[layer]] tables with east_kvm, north_kvm and up_kvm"
+        )
+    vector = joint or any(layer.is_vector for layer in run.layer)
+    families = [family_of(run, frame) for frame in frames]
+    scalars = [scalar_specs(run, family, owner_of(i, joint)) for i, family in enumerate(families)]
+    points = field_specs(run, vector)
+    specs: list[Spec] = [spec for columns in scalars for spec in columns.values()]
+    stack = [point[0].name for point in points]
+    space = Space(
+        specs + [spec for point in points for spec in point],
+        stack[:: -1 if run.node else 1],
+        run.fit.min_gap_km,
+    )
+
+    layouts = []
+    for family, columns in zip(families, scalars, strict=True):
+        matrix = np.zeros((len(space.names), col.N_SCALARS + 3 * len(points)))
+        for column, spec in columns.items():
+            matrix[space.index(spec.name), column] = 1
+        for i, (height, *field) in enumerate(points):
+            column = col.N_SCALARS + 3 * i
+            matrix[space.index(height.name), column] = 1000
+            across = family.frame.axes.T if vector else np.diag([1, np.pi / 180])
+            matrix[[space.index(spec.name) for spec in field], column + 1 : column + 3] = across
+        layouts.append(Layout(family, tuple(space.names), matrix, not vector))
+    return space, layouts
+
+
+def _given_point(space: Space) -> Array:
+    for name in space.free:
+        if space.specs[name].value is None:
+            raise InputError(f"{name} has no value, and nothing is being fitted; give it in the run file")
+    return np.array([space.specs[name].value for name in space.free], dtype=float)
+
+
+def given_values(space: Space) -> dict[str, float]:
+    """Every parameter at the value that the run gives it, or at its default."""
+    return space.named(_given_point(space))
+
+
+def pinned(space: Space) -> Space:
+    """The space with nothing left free."""
+    return space.holding(dict(zip(space.free, _given_point(space).tolist(), strict=True)))

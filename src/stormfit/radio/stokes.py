@@ -1,0 +1,150 @@
+"""From the modes on the radial grid to Stokes parameters at the antennas.
+
+The spectra oscillate with radius, but their nine products, xx, yy, rr, and the real and imaginary parts of
+xy*, xr* and yr*, are smooth. So it is the products that are splined.
+
+The modes come as transverse[shower and (x, y), :] and charge[shower, :]. The last axis runs over blocks of
+eight radii, the ``counts[block]`` modes of each, the real and the imaginary part, and the block's radii.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from stormfit.arrays import Array
+from stormfit.jit import inlined, kernel
+from stormfit.shower.family import CORE_X, CORE_Y
+from stormfit.simd import WIDTH, filled, load, store
+
+
+@inlined
+def add_products(x: Any, ix: Any, y: Any, iy: Any, r: Any, ir: Any, p: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Add to ``p`` the nine products of x + i·ix, y + i·iy and r + i·ir."""
+    return (
+        p[0] + x * x + ix * ix,
+        p[1] + y * y + iy * iy,
+        p[2] + r * r + ir * ir,
+        p[3] + x * y + ix * iy,
+        p[4] + ix * y - x * iy,
+        p[5] + x * r + ix * ir,
+        p[6] + ix * r - x * ir,
+        p[7] + y * r + iy * ir,
+        p[8] + iy * r - y * ir,
+    )
+
+
+@inlined
+def to_spline(values: Array) -> None:
+    """Turn values[1:-1], at the nodes, into the coefficients of the natural cubic B-spline, over six."""
+    n, width = len(values) - 2, values.shape[1]
+    pivots = np.zeros(n + 1)
+    for j in range(0, width, WIDTH):
+        store(values, (1, j), 1 / 6 * load(values, (1, j)))
+        store(values, (n, j), 1 / 6 * load(values, (n, j)))
+    for i in range(2, n):
+        pivots[i] = pivot = 1 / (4 - pivots[i - 1])
+        for j in range(0, width, WIDTH):
+            store(values, (i, j), pivot * (load(values, (i, j)) - load(values, (i - 1, j))))
+    for i in range(n - 1, 1, -1):
+        pivot = pivots[i]
+        for j in range(0, width, WIDTH):
+            store(values, (i, j), load(values, (i, j)) - pivot * load(values, (i + 1, j)))
+    for j in range(0, width, WIDTH):
+        store(values, (0, j), 2 * load(values, (1, j)) - load(values, (2, j)))
+        store(values, (n + 1, j), 2 * load(values, (n, j)) - load(values, (n - 1, j)))
+
+
+@inlined
+def place(row: Array, x: Array, y: Array, offset: float, spacing: float, last: int, out: Array) -> None:
+    """Each antenna's fractional node number, and the cosine and sine of its azimuth about the core."""
+    core_x, core_y, start = row[CORE_X], row[CORE_Y], math.sqrt(offset)
+    node, cosine, sine = out[0], out[1], out[2]
+    for a in range(len(x)):
+        dx, dy = x[a] - core_x, y[a] - core_y
+        r = math.sqrt(dx * dx + dy * dy + 1e-18)
+        number = (math.sqrt(r + offset) - start) / spacing
+        node[a] = number if number < last - 1e-9 else last - 1e-9
+        cosine[a], sine[a] = dx / r, dy / r
+
+
+@inlined
+def spline_weights(spline: Array, t: float) -> tuple[Any, Any, Any, Any]:
+    u = 1 - t
+    return (
+        filled(spline, u * u * u),
+        filled(spline, 4 + t * t * (3 * t - 6)),
+        filled(spline, 4 + u * u * (3 * u - 6)),
+        filled(spline, t * t * t),
+    )
+
+
+@inlined
+def blend(spline: Array, i: int, j: int, w: tuple[Any, Any, Any, Any]) -> Any:
+    """Eight splines from column j on, between the nodes i and i + 1."""
+    inner = w[0] * load(spline, (i, j)) + w[1] * load(spline, (i + 1, j))
+    return inner + w[2] * load(spline, (i + 2, j)) + w[3] * load(spline, (i + 3, j))
+
+
+@inlined
+def put_stokes(p: Array, c: float, s: float, out: Array, a: int) -> None:
+    """From the nine products at an antenna, and the cosine and sine of its azimuth."""
+    xx = p[0] + c * (2 * p[5] + c * p[2])
+    yy = p[1] + s * (2 * p[7] + s * p[2])
+    out[0, a] = xx + yy
+    out[1, a] = xx - yy
+    out[2, a] = 2 * (p[3] + s * p[5] + c * p[7] + c * s * p[2])
+    out[3, a] = 2 * (p[4] + s * p[6] - c * p[8])
+
+
+@inlined
+def keep_physical(stokes: Array) -> None:
+    """Where the footprint all but vanishes, the spline's error must not polarise it far beyond 100%."""
+    i, q, u, v = stokes[0], stokes[1], stokes[2], stokes[3]
+    for a in range(len(i)):
+        least = 0.995 * math.sqrt(q[a] * q[a] + u[a] * u[a] + v[a] * v[a]) + 1e-100
+        i[a] = i[a] if i[a] > least else least
+
+
+@kernel
+def whole_trace(
+    transverse: Array,
+    charge: Array,
+    counts: Array,
+    rows: Array,
+    x: Array,
+    y: Array,
+    offset: float,
+    spacing: float,
+    out: Array,
+) -> None:
+    """Fill out[shower, Stokes, antenna]."""
+    n_radii = WIDTH * len(counts)
+    products = np.empty((9, WIDTH), charge.dtype)
+    spline = np.zeros((n_radii + 2, 2 * WIDTH))
+    places, local = np.empty((3, len(x))), np.empty(2 * WIDTH)
+    zero = filled(charge, 0.0)
+    for b in range(len(rows)):
+        j = 0
+        for block in range(len(counts)):
+            p: tuple[Any, ...] = zero, zero, zero, zero, zero, zero, zero, zero, zero
+            for _ in range(counts[block]):
+                ex, ix = load(transverse, (2 * b, j)), load(transverse, (2 * b, j + WIDTH))
+                ey, iy = load(transverse, (2 * b + 1, j)), load(transverse, (2 * b + 1, j + WIDTH))
+                p = add_products(ex, ix, ey, iy, load(charge, (b, j)), load(charge, (b, j + WIDTH)), p)
+                j += 2 * WIDTH
+            for c in range(9):
+                store(products, (c, 0), p[c])
+            for i in range(WIDTH):
+                for c in range(9):
+                    spline[block * WIDTH + i + 1, c] = products[c, i]
+        to_spline(spline)
+        place(rows[b], x, y, offset, spacing, n_radii - 1, places)
+        stokes = out[b]
+        for a in range(len(x)):
+            i = int(places[0, a])
+            w = spline_weights(spline, places[0, a] - i)
+            store(local, (0,), blend(spline, i, 0, w))
+            store(local, (WIDTH,), blend(spline, i, WIDTH, w))
+            put_stokes(local, places[1, a], places[2, a], stokes, a)
+        keep_physical(stokes)

@@ -1,0 +1,134 @@
+"""What a reader of a fit must be told: each finding as a named flag and a sentence."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from stormfit.arrays import Array
+from stormfit.inference.problem import Problem
+from stormfit.optimise.correlated_refit import CorrelatedRefit
+from stormfit.optimise.minima import LocalMinimum
+from stormfit.parameters.derived import blind_direction
+from stormfit.results.result import EventFit
+from stormfit.shower.family import N_SCALARS
+
+Finding = tuple[str, str]
+
+_IMPROBABLE = 1e-3
+# A minimum is a rival within this χ². The model's own errors can move χ² by some tens.
+_RIVAL_CHI2 = 50.0
+_EQUAL_CHI2 = 10.0
+_WEAK_KVM = 10.0
+
+
+def chance(chi2: float, freedom: float) -> float:
+    """The probability of a χ² as large as this."""
+    from scipy.special import chdtrc
+
+    return float(chdtrc(max(freedom, 1), max(chi2, 0)))
+
+
+def undetermined_sentence(problem: Problem, names: Sequence[str]) -> str:
+    direction = blind_direction(problem.layouts)
+    assert direction is not None
+    east, north, up = direction.round(2) + 0.0
+    keys = dict.fromkeys(name.split(".")[1] for name in names if problem.joint or "charge" not in name)
+    return (
+        f"One component of the field is undetermined: that along the showers' common axis, (east, north, up) "
+        f"= ({east:.2f}, {north:.2f}, {up:.2f}). So {', '.join(keys)} have no value, and only the field "
+        "across the axis is measured. Add an event from another direction, or fix a component."
+    )
+
+
+def _unconstrained(problem: Problem, errors: Mapping[str, float | None], skip: Sequence[str]) -> list[str]:
+    space = problem.space
+    ranges = {n: min(high - low, 240 if "_deg" in n else math.inf) for n, low, high in space.ranges}
+    return [
+        n for n in space.free if n not in skip and ((error := errors[n]) is None or error > ranges[n] / 4)
+    ]
+
+
+def _rivals(valleys: Sequence[LocalMinimum], reduced: float) -> Iterator[Finding]:
+    gaps = [valley.cost - valleys[0].cost for valley in valleys[1:]]
+    count = sum(gap < _RIVAL_CHI2 * max(reduced, 1) for gap in gaps)
+    if count:
+        subject = "A rival minimum lies" if count == 1 else f"Of {count} rival minima, the nearest lies"
+        meaning = (
+            "The data do not decide between them, and the errors describe the best one alone; sample the "
+            "posterior to weigh them."
+            if gaps[0] < _EQUAL_CHI2 * max(reduced, 1)
+            else "The data disfavour it, unless the model or the errors are off by that much."
+        )
+        yield "rival", f"{subject} {gaps[0]:.1f} above the best in χ², with other values. {meaning}"
+
+
+def _strangers(problem: Problem, fits: Sequence[EventFit]) -> Iterator[Finding]:
+    for number, fit in enumerate(fits, 1):
+        if fit.own_chi2 is None:
+            continue
+        # Alone, an event is free in the top and two components of each layer.
+        # Noise alone widens that gain beyond χ²'s law, by up to about twice where many antennas are faint.
+        excess = (fit.chi2 - fit.own_chi2) / (2 * max(fit.own_chi2 / fit.n_data, 1))
+        if chance(excess, 3 * len(problem.space.stack)) < _IMPROBABLE / len(fits):
+            yield (
+                "does_not_belong",
+                f"Event {number} ({fit.event.name}) has χ² = {fit.chi2:.1f} in the shared field but "
+                f"{fit.own_chi2:.1f} alone. It does not belong, or another pulls the field away.",
+            )
+
+
+def _too_weak(problem: Problem, x: Array) -> Iterator[Finding]:
+    rows = np.vstack([layout.rows(problem.space.values(x[None])) for layout in problem.layouts])
+    fields = np.hypot(rows[:, N_SCALARS + 1 :: 3], rows[:, N_SCALARS + 2 :: 3])
+    if len(problem.space) and fields.size and fields.max() < _WEAK_KVM:
+        yield (
+            "weak_field",
+            f"No field exceeds {_WEAK_KVM:g} kV/m. The model's own error can pass for a field so weak, as it "
+            "does on fair-weather CoREAS showers, so this is no evidence of a thundercloud.",
+        )
+
+
+def findings(
+    problem: Problem,
+    valleys: Sequence[LocalMinimum],
+    fits: Sequence[EventFit],
+    errors: Mapping[str, float | None],
+    undetermined: Sequence[str],
+    second: CorrelatedRefit | None,
+) -> Iterator[Finding]:
+    space, best = problem.space, valleys[0]
+    chi2, freedom = sum(fit.chi2 for fit in fits), max(problem.n_data - len(space) - len(fits), 1)
+    poor = chance(chi2, freedom) < _IMPROBABLE
+    if poor:
+        size = f"χ² = {chi2:.1f} for {freedom} degrees of freedom"
+        advice = (
+            "The model does not describe the data, so the errors are too small. Try more layers, and look at "
+            "the residuals for outliers."
+        )
+        yield (
+            "poor",
+            f"The fit is poor: {size}. {advice}" if len(space) else f"The values fit poorly: {size}.",
+        )
+    if not best.settled:
+        yield "not_settled", "The fit stopped before it came to rest, so χ² may still fall a little."
+    if undetermined:
+        yield "undetermined", undetermined_sentence(problem, undetermined)
+    for text, touching in zip(space.limit_names, space.on_limit(best.x), strict=True):
+        if touching and text.split()[0] not in undetermined:
+            yield "at_limit", f"{text}. The limit, not the data, sets the value, and the error ignores it."
+    if loose := _unconstrained(problem, errors, undetermined):
+        yield (
+            "unconstrained",
+            f"{', '.join(loose)} {'is' if len(loose) == 1 else 'are'} unconstrained: the error spans much of "
+            "the allowed range. Use fewer layers, give a prior, or sample the posterior.",
+        )
+    if second and not poor and second.gain > max(len(space) / 2, 4):
+        yield (
+            "faint_antennas",
+            f"Noise at faint antennas pulls this fit beyond its errors (by {second.gain:.1f} in χ²). Fit "
+            'again with likelihood = "correlated" under [fit], or sample the posterior, which uses that.',
+        )
+    yield from _too_weak(problem, best.x)
+    yield from _rivals(valleys, chi2 / freedom)
+    yield from _strangers(problem, fits)

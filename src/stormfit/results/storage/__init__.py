@@ -1,0 +1,1 @@
+"""The files in which results, scans and posteriors are kept."""

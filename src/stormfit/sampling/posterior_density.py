@@ -1,0 +1,100 @@
+"""A problem's posterior density, in coordinates that suit a sampler.
+
+A field whose strength and angle are both free is sampled as two components, which have no seam at ±180° and
+no singularity at zero. The prior stays flat in strength and in angle.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from stormfit.arrays import Array
+from stormfit.inference.problem import Problem
+from stormfit.parameters.space import Space, wrap
+from stormfit.sampling.starts import SamplerStart
+
+# Single precision is good to about 1e-6 of the peak, which only errors smaller than this would notice.
+_FINEST_ERROR = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Density:
+    """An angle that is not paired with a strength is cut opposite its value at ``best``."""
+
+    problem: Problem
+    best: Array
+
+    @cached_property
+    def _lone_angles(self) -> Array:
+        return np.setdiff1d(np.flatnonzero(self.problem.space.periodic), self.problem.space.angles)
+
+    @cached_property
+    def _single_precision(self) -> bool:
+        signal = max(
+            (p.likelihood.stokes[0].max() * p.likelihood.weights).max() for p in self.problem.datasets
+        )
+        return bool(signal < 1 / _FINEST_ERROR)
+
+    def _values(self, points: Array) -> Array:
+        space, x = self.problem.space, np.array(points)
+        along, across = points[..., space.strengths], points[..., space.angles]
+        x[..., space.strengths], x[..., space.angles] = (
+            np.hypot(along, across),
+            np.degrees(np.arctan2(across, along)),
+        )
+        return x
+
+    def _allowed(self, x: Array) -> Array:
+        turned = np.abs(x[:, self._lone_angles] - self.best[self._lone_angles])
+        return (self.problem.space.slack(x) >= 0).all(axis=1) & (turned <= 180).all(axis=1)
+
+    def inside(self, points: Array) -> Array:
+        return self._allowed(self._values(points))
+
+    def log_prob(self, points: Array) -> Array:
+        x = self._values(points)
+        inside, out = self._allowed(x), np.full(len(x), -np.inf)
+        x = x[inside]
+        jacobian = np.log(x[:, self.problem.space.strengths] + 1e-12).sum(axis=1)
+        out[inside] = -self.problem.cost(x, self._single_precision) / 2 - jacobian
+        return out
+
+    def log_posterior(self, log_prob: Array, physical: Array) -> Array:
+        """The density in the physical parameters: −χ²/2, less the Gaussian priors' penalties."""
+        return log_prob + np.log(physical[..., self.problem.space.strengths] + 1e-12).sum(axis=-1)
+
+    def physical(self, points: Array, burn_in: int = 0) -> Array:
+        """The free parameters. Each angle is cut opposite its mean, and has its median within ±180°."""
+        space = self.problem.space
+        x = np.clip(self._values(points), space.low, space.high).astype(points.dtype)
+        for i in np.flatnonzero(space.periodic):
+            angle = x[..., i]
+            late = np.radians(angle[:, burn_in:])
+            mean = np.degrees(np.arctan2(np.sin(late).mean(), np.cos(late).mean()))
+            angle[...] = mean + wrap(angle - mean)
+            angle -= 360 * np.round(np.median(angle[:, burn_in:]) / 360)
+        return x
+
+    def start(self, start: SamplerStart) -> tuple[Array, Array]:
+        """A start's coordinates, and a covariance about it."""
+        space, x = self.problem.space, start.x
+        covariance = np.linalg.inv(start.precision(self.problem, 1.0)) * np.outer(space.scale, space.scale)
+        centre, turn = x.copy(), np.eye(len(space))
+        centre[self._lone_angles] = self.best[self._lone_angles] + wrap((x - self.best)[self._lone_angles])
+        for i, j in zip(space.strengths, space.angles, strict=True):
+            cos, sin = np.cos(np.radians(x[j])), np.sin(np.radians(x[j]))
+            centre[[i, j]] = x[i] * cos, x[i] * sin
+            turn[np.ix_([i, j], [i, j])] = [[cos, -sin], [sin, cos]]
+        return centre, turn @ covariance @ turn.T
+
+
+def stated_priors(space: Space) -> dict[str, str]:
+    priors = {}
+    for name, low, high in space.ranges:
+        prior = space.specs[name].prior
+        shape = f"Gaussian, {prior[0]:g} ± {prior[1]:g}," if prior else "uniform"
+        priors[name] = f"{shape} around the circle" if np.isinf(low) else f"{shape} from {low:g} to {high:g}"
+        if name in space.stack and len(space.stack) > 1:
+            priors[name] += f", in order and {space.gap_km:g} km apart"
+    return priors

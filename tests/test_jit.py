@@ -1,0 +1,113 @@
+import ast
+import importlib
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numba
+import numpy as np
+import pytest
+
+import stormfit
+from stormfit import jit
+from stormfit.simd import WIDTH, filled, largest, load, store, total
+
+PACKAGE = Path(stormfit.__file__).parent
+
+
+def borrowed(source):
+    """The package's files from which a module's compiled functions take code or constants."""
+    tree = ast.parse(source)
+    homes = {}
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("stormfit"):
+            module = importlib.import_module(node.module)
+            for name in node.names:
+                homes[name.asname or name.name] = getattr(
+                    getattr(module, name.name), "__file__", module.__file__
+                )
+    # A module's own constant may be computed from a borrowed one.
+    uses = {
+        target.id: node.value
+        for node in tree.body
+        if isinstance(node, ast.Assign)
+        for target in node.targets
+        if isinstance(target, ast.Name)
+    }
+    todo = [
+        statement
+        for node in tree.body
+        if isinstance(node, ast.FunctionDef)
+        and {"kernel", "inlined"} & set(map(ast.unparse, node.decorator_list))
+        for statement in node.body
+    ]
+    files = set()
+    while todo:
+        for name in (node.id for node in ast.walk(todo.pop()) if isinstance(node, ast.Name)):
+            files |= {Path(homes[name])} if name in homes else set()
+            todo += [uses.pop(name)] if name in uses else []
+    return files
+
+
+def test_no_kernel_depends_on_a_file_whose_change_numba_would_miss():
+    sources = [path.read_text(encoding="utf-8") for path in PACKAGE.rglob("*.py")]
+    files = set().union(*(borrowed(source) for source in sources if "stormfit.jit import" in source))
+    assert PACKAGE / "simd.py" in files
+    assert files <= set(jit.SHARED_FILES)
+
+
+def test_a_borrowed_constant_would_be_noticed():
+    source = "from stormfit.limits import MAX_LAYERS\nN = 2 * MAX_LAYERS\n@kernel\ndef f():\n    return N"
+    assert borrowed(source) == {PACKAGE / "limits.py"}
+
+
+def run_kernel(folder, shared_value, **environment):
+    """Run a kernel that takes a constant from a shared file, with a copy of jit.py beside it."""
+    for path in jit.SHARED_FILES:
+        copy = folder / path.relative_to(PACKAGE)
+        copy.parent.mkdir(exist_ok=True)
+        copy.write_bytes(path.read_bytes())
+    (folder / "constants.py").write_text(f"VALUE = {shared_value}")
+    script = folder / "script.py"
+    if not script.exists():
+        script.write_text(
+            "from jit import kernel\nfrom constants import VALUE\n"
+            "@kernel\ndef value():\n    return VALUE\n"
+            "print(value(), value.stats.cache_path is not None)\n"
+        )
+    inherited = {key: value for key, value in os.environ.items() if not key.startswith("NUMBA_")}
+    done = subprocess.run(
+        [sys.executable, "-B", script],
+        env=inherited | environment,
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    return done.stdout.split()
+
+
+def test_a_changed_shared_file_has_the_kernels_compiled_anew(tmp_path):
+    assert [run_kernel(tmp_path, value) for value in (1, 2)] == [["1", "True"], ["2", "True"]]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows does not take the cache folder from HOME")
+def test_kernels_compile_where_no_cache_folder_can_be_written(tmp_path):
+    # A file in each folder's place stops even root.
+    blocked = tmp_path / "__pycache__"
+    blocked.touch()
+    assert run_kernel(tmp_path, 3, HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == ["3", "False"]
+
+
+def test_lanes_do_what_numpy_does():
+    @numba.njit
+    def combine(single, double):
+        a, b = load(single, (1, 3)), load(double, (0,))
+        store(double, (WIDTH,), 2 * a * b - (a + filled(double, 0.1)))
+        return total(b), largest(a)
+
+    rng = np.random.default_rng(0)
+    single, double = rng.normal(size=(2, 12)).astype(np.float32), rng.normal(size=2 * WIDTH)
+    a, b = single[1, 3:11].astype(float), double[:WIDTH]
+    assert combine(single, double) == pytest.approx((b.sum(), a.max()))
+    assert double[WIDTH:] == pytest.approx(2 * a * b - a - 0.1, rel=1e-12)
