@@ -6,7 +6,6 @@ import json
 import os
 import queue
 import signal
-import sys
 import threading
 import time
 from contextlib import suppress
@@ -21,10 +20,11 @@ MARK = "stormfit-worker "
 GRACE_S = 3.0
 
 
-def _listen(lines: "queue.SimpleQueue[str]", dismissed: threading.Event) -> None:
+def _listen(jobs: int, lines: "queue.SimpleQueue[str]", dismissed: threading.Event) -> None:
     """The input also closes when the parent dies, so no worker outlives it."""
-    for line in sys.stdin:
-        lines.put(line)
+    with open(jobs, encoding="ascii") as stream:
+        for line in stream:
+            lines.put(line)
     dismissed.set()
     lines.put("")
     _thread.interrupt_main()
@@ -60,11 +60,14 @@ def serve() -> None:
             signal.signal(signal.SIGINT, signal.SIG_IGN)
             raise KeyboardInterrupt
 
-    answers = os.dup(1)
+    # Both pipes leave the standard streams. On Windows, loading a compiled library asks about the standard
+    # input, and would hang for as long as a thread is blocked on it.
+    jobs, answers = os.dup(0), os.dup(1)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     with suppress(KeyboardInterrupt, BrokenPipeError):
         signal.signal(signal.SIGINT, on_interrupt)
-        threading.Thread(target=_listen, args=(lines, dismissed), daemon=True).start()
+        threading.Thread(target=_listen, args=(jobs, lines, dismissed), daemon=True).start()
         _work(lines, answers)
         signal.signal(signal.SIGINT, signal.SIG_IGN)
     os._exit(0)
