@@ -1,6 +1,6 @@
 """Does the blind search find the best minimum? On simulated events, and on a real one with ten seeds.
 
-python benchmarks/blind.py [--events 30] [--real ../shared/data/lofar/data_275251207_cut.dat]
+python benchmarks/blind.py [--events 30] [--real $STORMFIT_DATA/lofar/data_275251207_cut.dat]
 """
 
 import argparse

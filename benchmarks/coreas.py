@@ -2,7 +2,7 @@
 
     python benchmarks/coreas.py SIMULATION...
 
-A simulation is an HDF5 file or a raw folder. Without any, those in ../shared/data/coreas are taken.
+A simulation is an HDF5 file or a raw folder. Without any, those in $STORMFIT_DATA/coreas are taken.
 """
 
 import re
@@ -10,6 +10,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from measure import DATA
 
 import stormfit
 from stormfit.io.coreas.event import true_xmax_gcm2
@@ -70,8 +71,7 @@ def false_field(path):
 
 
 if __name__ == "__main__":
-    folder = Path(__file__).resolve().parents[2] / "shared" / "data" / "coreas"
-    paths = [Path(name) for name in sys.argv[1:]] or sorted(folder.glob("*"))
+    paths = [Path(name) for name in sys.argv[1:]] or sorted(DATA.glob("coreas/*"))
     if not paths:
         sys.exit(__doc__)
     for path in paths:

@@ -12,6 +12,8 @@ from pathlib import Path
 from stormfit.parallel import available_cores
 
 ROOT = Path(__file__).resolve().parents[1]
+# The folder of other people's files, which the repository does not hold.
+DATA = Path(os.environ.get("STORMFIT_DATA") or ROOT.parent / "shared" / "data")
 
 
 def hardware():

@@ -2,7 +2,7 @@
 
 python benchmarks/speed.py [--event EVENT] [--mgmr3d EXECUTABLE --mgmr3d-input TestCase.in]
 
-The default event is the public LOFAR one if it lies in ../shared/data, or else a simulated one.
+The default event is the public LOFAR one if it lies in $STORMFIT_DATA, or else a simulated one.
 """
 
 import argparse
@@ -15,7 +15,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from measure import ROOT, best_seconds, command, hardware
+from measure import DATA, ROOT, best_seconds, command, hardware
 
 import stormfit
 from stormfit.inference.problem import build_problem
@@ -24,8 +24,7 @@ from stormfit.radio.cache import build_cache
 from stormfit.radio.direct import direct_stokes
 from stormfit.results.result import shower_of
 
-SHARED = ROOT.parent / "shared" / "data"
-REAL = SHARED / "lofar" / "data_275251207_cut.dat"
+REAL = DATA / "lofar" / "data_275251207_cut.dat"
 
 
 def mgmr3d_seconds(executable, input_file, event, folder):
@@ -127,7 +126,7 @@ def main():
         "--event", type=Path, default=REAL if REAL.exists() else ROOT / "data/simulated-three-layers.csv"
     )
     parser.add_argument("--mgmr3d", type=Path, metavar="EXECUTABLE")
-    parser.add_argument("--mgmr3d-input", type=Path, default=SHARED / "mgmr3d-input" / "TestCase.in")
+    parser.add_argument("--mgmr3d-input", type=Path, default=DATA / "mgmr3d-input" / "TestCase.in")
     options = parser.parse_args()
     print(f"{options.event.name} on {hardware()}")
     with tempfile.TemporaryDirectory() as scratch:
