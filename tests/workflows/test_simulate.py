@@ -59,7 +59,7 @@ def test_noise_follows_the_seed_and_the_snr():
         (Run(shower={"zenith_deg": 0}), {"snr": 0}, "snr = 0"),
         (Run(shower={"zenith_deg": 0}), {"antennas": "stars"}, "give star, lofar"),
         (Run(shower={"zenith_deg": 0}), {"antennas": ([2500], [0])}, "over 2000 m"),
-        (Run(shower={"zenith_deg": 0}), {"antennas": ([1, 2], [0, 1, 2])}, "as many"),
+        (Run(shower={"zenith_deg": 0}), {"antennas": ([1, 2], [0, 1, 2])}, "one length"),
     ],
 )
 def test_what_cannot_be_simulated_is_named(run, arguments, cause):

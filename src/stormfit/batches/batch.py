@@ -26,6 +26,7 @@ from stormfit.limits import MAX_LAYERS
 from stormfit.parallel import available_cores
 from stormfit.parameters.field_choice import with_layers
 from stormfit.progress import Progress, silent
+from stormfit.settings.shortcuts import shortcut_tables
 from stormfit.workflows.inputs import RunLike, as_run, checked_seed
 
 
@@ -118,6 +119,7 @@ def batch(
     overwrite: bool = False,
     plots: bool = True,
     progress: Progress = silent,
+    **shortcuts: Any,
 ) -> Batch:
     """``"fit"``, ``"scan"`` or ``"sample"`` each event into a folder of its own, and write summary.csv.
 
@@ -135,7 +137,8 @@ def batch(
         raise InputError("gathering takes all the events; give --part or --gather, not both")
     if gather and not is_batch_folder(folder):
         raise InputError(f"{out} holds no batch to gather; name the folder that the parts wrote to")
-    settings = _shared_run(run, counts)
+    shared, settings = _shared_run(run, counts), shortcut_tables(shortcuts)
+    as_run(run, **shortcuts)  # a bad setting is refused once here, not once for each event
     sources, notes = _sources(events, folder)
     chosen = sources[_share(part)]
     rows: dict[str, Row] = {}
@@ -149,7 +152,9 @@ def batch(
         client = None if scheduler is None else stack.enter_context(connected(scheduler))
         claim_batch_folder(folder, overwrite)
         jobs = [
-            Job(str(source), str(folder), name, task, settings, counts, seed, overwrite, plots, gather)
+            Job(
+                str(source), str(folder), name, task, shared, counts, seed, overwrite, plots, gather, settings
+            )
             for source, name in zip(chosen, assign_folders(sources, chosen, folder), strict=True)
         ]
         if client is None:

@@ -10,7 +10,10 @@ TASKS = ("fit", "scan", "sample")
 
 @dataclass(frozen=True)
 class Job:
-    """One event. The paths are absolute, and ``folder`` is a name within ``out``."""
+    """One event. The paths are absolute, and ``folder`` is a name within ``out``.
+
+    ``settings`` replace those of the run, which may be a run file that stands in the event's place.
+    """
 
     source: str
     out: str
@@ -22,6 +25,7 @@ class Job:
     overwrite: bool
     plots: bool
     gather: bool
+    settings: dict[str, dict[str, Any]] = field(default_factory=dict)
     threads: int = 1
     version: str = __version__
 

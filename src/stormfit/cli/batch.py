@@ -2,7 +2,7 @@
 
 import re
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -25,6 +25,7 @@ def _part(text: str) -> tuple[int, int]:
     return int(numbers[1]), int(numbers[2])
 
 
+@options.taking("cloud", "response", "event_id")
 def batch(
     events: options.EventFiles,
     out: options.OutFolder,
@@ -52,6 +53,7 @@ def batch(
         bool, typer.Option("--overwrite", help="Also replace results that the batch did not write.")
     ] = False,
     no_plots: options.NoPlots = False,
+    **shortcuts: Any,
 ) -> None:
     """Fit, scan or sample many events, each on its own. Run it again to redo only what changed."""
     import stormfit
@@ -71,6 +73,7 @@ def batch(
         overwrite=overwrite,
         plots=not no_plots,
         progress=_say,
+        **shortcuts,
     )
     after = "" if part is None else ". When all parts have ended, write the summary with --gather."
     print(f"{done}\n\nWritten to {out}{after}")

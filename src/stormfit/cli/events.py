@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -11,6 +11,7 @@ from stormfit.cli import options
 from stormfit.cli.terminal import warn, working
 
 
+@options.taking("cloud", "response")
 def simulate(
     run: options.RunFile,
     out: Annotated[Path, typer.Option("--out", metavar="EVENT.csv", help="The event file to write.")],
@@ -23,15 +24,19 @@ def simulate(
     ] = None,
     seed: options.Seed = 0,
     overwrite: options.Overwrite = False,
+    **shortcuts: Any,
 ) -> None:
     """Simulate the event that a run file describes."""
     settings = stormfit.load_run(run)
     with working():
-        event = stormfit.simulate(settings, antennas, snr=snr, seed=seed, out=out, overwrite=overwrite)
+        event = stormfit.simulate(
+            settings, antennas, snr=snr, seed=seed, out=out, overwrite=overwrite, **shortcuts
+        )
     warn(settings.notes)
     print(f"Simulated {len(event)} antennas. Written to {out}")
 
 
+@options.taking("response", "event_id")
 def check(
     event: options.EventFile,
     config: options.Config = None,
@@ -40,12 +45,14 @@ def check(
         Path | None, typer.Option(metavar="FILE.png", help="Draw the event to this file.")
     ] = None,
     overwrite: options.Overwrite = False,
+    **shortcuts: Any,
 ) -> None:
     """Show what is read from an event, and any doubts about it."""
-    summary = stormfit.check(event, config, plot=plot, overwrite=overwrite)
+    summary = stormfit.check(event, config, plot=plot, overwrite=overwrite, **shortcuts)
     print(json.dumps(summary.to_dict(), indent=1) if as_json else summary)
 
 
+@options.taking("response", "event_id")
 def convert(
     source: Annotated[Path, typer.Argument(metavar="SOURCE", help="An event, or an MGMR3D .in file.")],
     target: Annotated[
@@ -57,10 +64,11 @@ def convert(
     ] = None,
     config: options.Config = None,
     overwrite: options.Overwrite = False,
+    **shortcuts: Any,
 ) -> None:
     """Turn an MGMR3D input file into a run file, or any event into CSV or .dat."""
     written = target or out
     if written is None or (target and out):
         raise stormfit.InputError("name one file to write: stormfit convert SOURCE TARGET")
-    warn(stormfit.convert(source, written, config, overwrite=overwrite))
+    warn(stormfit.convert(source, written, config, overwrite=overwrite, **shortcuts))
     print(f"Written to {written}")

@@ -17,54 +17,47 @@ def _finish(result: object, out: Path) -> None:
     print(f"{result}\n\nWritten to {out}")
 
 
-def fit(
-    event: options.EventFile,
-    out: options.OutFolder,
-    config: options.Config = None,
-    layers: options.Layers = None,
-    seed: options.Seed = 0,
-    no_optimise: options.NoOptimise = False,
-    overwrite: options.Overwrite = False,
-    no_plots: options.NoPlots = False,
-) -> None:
-    """Fit the field in each layer of the cloud to one event. No starting values are needed."""
-    with working() as progress:
-        from stormfit.workflows.mgmr3d_simulation import is_simulation_only, run_simulation_only
+def _fitting_command(name: str, argument: Any, doc: str) -> options.Command:
+    """``fit`` and ``joint`` differ only in how many events they take."""
 
-        result: object
-        if config is None and is_simulation_only(event):
-            result = run_simulation_only(event, out, overwrite, not no_plots)
-        else:
-            how: dict[str, Any] = {
-                "out": out,
-                "overwrite": overwrite,
-                "plots": not no_plots,
-                "progress": progress,
-            }
-            result = stormfit.fit(event, config, layers=layers, seed=seed, optimise=not no_optimise, **how)
-    _finish(result, out)
+    def command(
+        events: argument,
+        out: options.OutFolder,
+        config: options.Config = None,
+        layers: options.Layers = None,
+        seed: options.Seed = 0,
+        no_optimise: options.NoOptimise = False,
+        overwrite: options.Overwrite = False,
+        no_plots: options.NoPlots = False,
+        **shortcuts: Any,
+    ) -> None:
+        with working() as progress:
+            from stormfit.workflows.mgmr3d_simulation import is_simulation_only, run_simulation_only
+
+            how = {"out": out, "overwrite": overwrite, "plots": not no_plots, **shortcuts}
+            if name == "fit" and config is None and is_simulation_only(events):
+                result = run_simulation_only(events, **how)
+            else:
+                how |= {"layers": layers, "seed": seed, "optimise": not no_optimise, "progress": progress}
+                result = getattr(stormfit, name)(events, config, **how)
+        _finish(result, out)
+
+    command.__name__, command.__doc__ = name, doc
+    return command
 
 
-def joint(
-    events: options.EventFiles,
-    out: options.OutFolder,
-    config: options.Config = None,
-    layers: options.Layers = None,
-    seed: options.Seed = 0,
-    no_optimise: options.NoOptimise = False,
-    overwrite: options.Overwrite = False,
-    no_plots: options.NoPlots = False,
-) -> None:
-    """Fit one field vector for each layer to several events from one storm."""
-    with working() as progress:
-        how: dict[str, Any] = {
-            "out": out,
-            "overwrite": overwrite,
-            "plots": not no_plots,
-            "progress": progress,
-        }
-        result = stormfit.joint(events, config, layers=layers, seed=seed, optimise=not no_optimise, **how)
-    _finish(result, out)
+fit = options.taking("cloud", "response", "event_id")(
+    _fitting_command(
+        "fit",
+        options.EventFile,
+        "Fit the field in each layer of the cloud to one event. No starting values are needed.",
+    )
+)
+joint = options.taking("cloud", "response")(
+    _fitting_command(
+        "joint", options.EventFiles, "Fit one field vector for each layer to several events from one storm."
+    )
+)
 
 
 def layer_counts(text: str) -> list[int]:
@@ -97,6 +90,7 @@ def profile_request(text: str) -> dict[str, list[float] | None]:
     return request
 
 
+@options.taking("cloud", "response", "event_id")
 def scan(
     events: options.EventFiles,
     out: options.OutFolder,
@@ -112,21 +106,18 @@ def scan(
     seed: options.Seed = 0,
     overwrite: options.Overwrite = False,
     no_plots: options.NoPlots = False,
+    **shortcuts: Any,
 ) -> None:
     """Rank numbers of layers and named hypotheses. Several events are fitted jointly."""
     counts = None if layers is None else layer_counts(layers)
     profiles = [profile_request(text) for text in profile or ()]
     with working() as progress:
-        how: dict[str, Any] = {
-            "out": out,
-            "overwrite": overwrite,
-            "plots": not no_plots,
-            "progress": progress,
-        }
+        how = {"out": out, "overwrite": overwrite, "plots": not no_plots, "progress": progress, **shortcuts}
         result = stormfit.scan(events, config, layers=counts, profiles=profiles, seed=seed, **how)
     _finish(result, out)
 
 
+@options.taking("cloud")
 def sample(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a fit or a joint fit.")],
     seed: Annotated[
@@ -140,6 +131,7 @@ def sample(
         bool, typer.Option("--overwrite", help="Discard the chain in DIR and start afresh.")
     ] = False,
     no_plots: options.NoPlots = False,
+    **shortcuts: Any,
 ) -> None:
     """Sample a fit's posterior until it has converged. Run it again to resume."""
     with working() as progress:
@@ -151,5 +143,6 @@ def sample(
             overwrite=overwrite,
             plots=not no_plots,
             progress=progress,
+            **shortcuts,
         )
     _finish(posterior, folder if folder.is_dir() else folder.parent)

@@ -1,11 +1,34 @@
 """The arguments and options that several commands share."""
 
+import inspect
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from stormfit.limits import MAX_LAYERS
+from stormfit.settings.shortcuts import SHORTCUTS
+
+Command = Callable[..., None]
+
+
+def taking(*names: str) -> Callable[[Command], Command]:
+    """Give a command the options that stand for these settings. They arrive in its ``**shortcuts``."""
+
+    def option(name: str) -> inspect.Parameter:
+        shortcut = SHORTCUTS[name]
+        text = "{} The same as {} under [{}].".format(shortcut.help, *shortcut.setting[::-1])
+        kind = Annotated[str | None, typer.Option(shortcut.option, metavar=shortcut.metavar, help=text)]
+        return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+
+    def decorate(command: Command) -> Command:
+        *own, _ = inspect.signature(command).parameters.values()
+        vars(command)["__signature__"] = inspect.Signature([*own, *map(option, names)])
+        return command
+
+    return decorate
+
 
 EventFile = Annotated[
     Path,

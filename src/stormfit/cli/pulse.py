@@ -1,10 +1,10 @@
 """The ``pulse`` command."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from stormfit.cli.options import OutFolder, Overwrite, RunFile
+from stormfit.cli.options import OutFolder, Overwrite, RunFile, taking
 
 
 def _position(text: str) -> tuple[float, float]:
@@ -17,6 +17,7 @@ def _position(text: str) -> tuple[float, float]:
     return x_m, y_m
 
 
+@taking("cloud")
 def pulse(
     run: RunFile,
     at: Annotated[
@@ -26,6 +27,7 @@ def pulse(
     out: OutFolder,
     unfiltered: Annotated[bool, typer.Option("--unfiltered", help="Ignore the run's band.")] = False,
     overwrite: Overwrite = False,
+    **shortcuts: Any,
 ) -> None:
     """Compute the pulses and spectra at some antennas."""
     x_m, y_m = zip(*map(_position, at), strict=True)
@@ -37,7 +39,9 @@ def pulse(
     settings = load_run(run)
     with working() as progress:
         progress("Computing pulses", 0)
-        pulses = compute(settings, x_m, y_m, filtered=not unfiltered, out=out, overwrite=overwrite)
+        pulses = compute(
+            settings, x_m, y_m, filtered=not unfiltered, out=out, overwrite=overwrite, **shortcuts
+        )
     print(pulses)
     warn(settings.notes)
     print(f"Written to {out}")

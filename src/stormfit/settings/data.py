@@ -2,7 +2,7 @@
 
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from stormfit.limits import MAX_DISTANCE_M
 from stormfit.settings.base import Number, Positive, Table, Whole
@@ -17,6 +17,7 @@ class DataTable(Table):
     """
 
     event: str | None = None
+    event_id: Annotated[str, BeforeValidator(str)] | None = None
     mask_antennas: tuple[Annotated[Whole, Field(ge=1)], ...] = ()
     mask_stations: tuple[str, ...] = ()
     max_distance_m: Positive | None = None

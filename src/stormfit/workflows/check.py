@@ -76,14 +76,18 @@ def _paragraph(label: str, text: str) -> str:
 
 
 def check(
-    event: EventLike, run: RunLike = None, plot: str | Path | None = None, overwrite: bool = False
+    event: EventLike,
+    run: RunLike = None,
+    plot: str | Path | None = None,
+    overwrite: bool = False,
+    **shortcuts: Any,
 ) -> CheckSummary:
     """Read an event as a fit would, and draw it to the file ``plot`` if one is named."""
     if plot is not None:
         if Path(plot).suffix.lower() not in _PLOT_SUFFIXES:
             raise InputError(f"{plot}: unknown kind of picture; end the name in {', '.join(_PLOT_SUFFIXES)}")
         claim_file(Path(plot), overwrite)
-    run = own_run(event, run)
+    run = own_run(event, run, **shortcuts)
     read = as_event(event, run)
     if plot is not None:
         from stormfit.plots.event import plot_event

@@ -1,6 +1,7 @@
 """Turn an MGMR3D input file into a run file, and any event into a table or a .dat file."""
 
 from pathlib import Path
+from typing import Any
 
 from stormfit.errors import InputError
 from stormfit.events.event import Event
@@ -9,11 +10,15 @@ from stormfit.io.mgmr3d.event_dat import write_event_dat
 from stormfit.io.run_file import is_run_file, write_run
 from stormfit.io.tables.event_csv import write_event_csv
 from stormfit.settings.run import Run
-from stormfit.workflows.inputs import EventLike, RunLike, as_event, as_run
+from stormfit.workflows.inputs import EventLike, RunLike, as_event, as_run, own_run
 
 
 def convert(
-    source: EventLike | Run, target: str | Path, run: RunLike = None, overwrite: bool = False
+    source: EventLike | Run,
+    target: str | Path,
+    run: RunLike = None,
+    overwrite: bool = False,
+    **shortcuts: Any,
 ) -> list[str]:
     """Write ``source`` in the format that the target's suffix names, and return the warnings."""
     target = Path(target)
@@ -28,12 +33,12 @@ def convert(
             raise InputError(f"{target}: only a run (.in or .toml) gives a run file; write an event as .csv")
         if run is not None:
             raise InputError(f"{target}: a second run has no part in converting a run; leave it out")
-        converted = as_run(source)
+        converted = as_run(source, **shortcuts)
         write_run(converted, target)
         return list(converted.notes)
     if isinstance(source, Run):
         raise InputError(f"{target}: a run is not an event; end the name in .toml")
-    event = as_event(source, run)
+    event = as_event(source, own_run(source, run, **shortcuts))
     if suffix == ".dat":
         return [*event.notes, *write_event_dat(event, target)]
     write_event_csv(event, target)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -80,13 +81,14 @@ def fit(
     overwrite: bool = False,
     plots: bool = True,
     progress: Progress = silent,
+    **shortcuts: Any,
 ) -> Result:
     """Fit an event with no need of starting values, and write the result to the folder ``out`` if named.
 
     Without ``layers`` the field is the run's, or three layers if there is no run. A run file that names its
     event can stand in the event's place. ``optimise=False`` evaluates the model at the run's values.
     """
-    settings = own_run(event, run)
+    settings = own_run(event, run, **shortcuts)
     read = as_event(event, settings)
     if not optimise:
         settings = settings.updated(fit={"optimise": False})
@@ -112,12 +114,15 @@ def joint(
     overwrite: bool = False,
     plots: bool = True,
     progress: Progress = silent,
+    **shortcuts: Any,
 ) -> Result:
     """Fit layer tops and field vectors that the events share. Each has its own Xmax, core and intensity.
 
     Without ``layers`` the field is the run's, or else three layers.
     """
-    settings = as_run(run) if optimise else as_run(run).updated(fit={"optimise": False})
+    settings = as_run(run, **shortcuts)
+    if not optimise:
+        settings = settings.updated(fit={"optimise": False})
     settings = with_layers(
         settings, DEFAULT_LAYERS if layers is None and not names_field(settings) else layers
     )

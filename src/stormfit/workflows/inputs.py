@@ -2,23 +2,31 @@
 
 from numbers import Integral
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stormfit.arrays import Array
 from stormfit.errors import InputError
 from stormfit.events.event import LOFAR_BAND_MHZ, Event
+from stormfit.events.selection import apply_run
 from stormfit.geometry.frame import Frame, Site
-from stormfit.io.readers import apply_run, load_event
+from stormfit.io.readers import load_event
 from stormfit.io.run_file import is_run_file, load_run
 from stormfit.radio.observation import Observation
 from stormfit.settings.run import Run
+from stormfit.settings.shortcuts import shortcut_tables
 
 EventLike = Event | str | Path
 RunLike = Run | str | Path | None
 
 
-def as_run(run: RunLike) -> Run:
-    if run is None:
-        return Run()
-    return run if isinstance(run, Run) else load_run(run)
+def as_run(run: RunLike, **shortcuts: Any) -> Run:
+    """The run, with the settings that are given as keyword arguments in place of its own."""
+    settings = Run() if run is None else run if isinstance(run, Run) else load_run(run)
+    tables = shortcut_tables(shortcuts)
+    return settings.updated(**tables) if tables else settings
 
 
 def as_event(event: EventLike, run: RunLike = None) -> Event:
@@ -33,15 +41,30 @@ def as_event(event: EventLike, run: RunLike = None) -> Event:
     return load_event(own.data.event, own if run is None else as_run(run))
 
 
-def own_run(event: EventLike, run: RunLike) -> Run:
+def own_run(event: EventLike, run: RunLike, **shortcuts: Any) -> Run:
     """The run that is given, or else the run file that stands in the event's place."""
-    return as_run(event if run is None and not isinstance(event, Event) and is_run_file(event) else run)
+    if run is None and not isinstance(event, Event) and is_run_file(event):
+        run = event
+    return as_run(run, **shortcuts)
 
 
 def checked_seed(seed: int) -> int:
     if isinstance(seed, bool) or not isinstance(seed, Integral) or not 0 <= seed < 2**63:
         raise InputError(f"seed = {seed!r} cannot be used; give a whole number, 0 or more")
     return int(seed)
+
+
+def checked_positions(x_m: ArrayLike, y_m: ArrayLike, most: int) -> tuple[Array, Array]:
+    """The positions of 1 to ``most`` antennas, as two flat arrays."""
+    try:
+        x, y = (np.array(values, dtype=float).ravel() for values in np.broadcast_arrays(x_m, y_m))
+    except (TypeError, ValueError):
+        raise InputError("x_m and y_m must be numbers, or lists of numbers of one length") from None
+    if not 1 <= len(x) <= most:
+        raise InputError(f"there are {len(x):,} positions; give 1 to {most:,} at a time")
+    if not (finite := np.isfinite(x) & np.isfinite(y)).all():
+        raise InputError(f"antenna {np.argmin(finite) + 1} has a position that is not a finite number")
+    return x, y
 
 
 def run_frame(run: Run) -> Frame:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +19,7 @@ from stormfit.settings.run import Run
 from stormfit.settings.tables import DEFAULT_PEAK_PARTICLES
 from stormfit.shower.family import CORE_X, CORE_Y
 from stormfit.shower.shower import Shower
-from stormfit.workflows.inputs import as_run, run_frame, run_observation
+from stormfit.workflows.inputs import as_run, checked_positions, run_frame, run_observation
 
 PULSE_FILES = ("pulses.csv", "spectra.csv", "pulses.png", "spectra.png")
 # Each distance takes a good part of a second.
@@ -33,13 +34,14 @@ def pulse(
     filtered: bool = True,
     out: str | Path | None = None,
     overwrite: bool = False,
+    **shortcuts: Any,
 ) -> Pulses:
     """The pulses and spectra at one or several positions in the shower plane, at the values in the run.
 
     They are filtered to the run's band unless ``filtered`` is false. The folder ``out`` gets the files.
     """
-    run = as_run(run)
-    x, y = _positions(x_m, y_m)
+    run = as_run(run, **shortcuts)
+    x, y = checked_positions(x_m, y_m, _MAX_ANTENNAS)
     space, (layout,) = lay_out(run, [run_frame(run)])
     row = layout.row(given_values(space))
     core_m = float(row[CORE_X]), float(row[CORE_Y])
@@ -73,22 +75,8 @@ def write_pulses_at_distances(
 
     The antennas stand on the v×(v×B) axis, counted from the core, where the charge excess is all along y.
     """
-    x_m, y_m = _positions(0.0, distances_m)
+    x_m, y_m = checked_positions(0.0, distances_m, _MAX_ANTENNAS)
     _write(compute_pulses(shower, x_m, y_m, band_mhz, peak_particles), peak_particles, folder, plots)
-
-
-def _positions(x_m: ArrayLike, y_m: ArrayLike) -> tuple[Array, Array]:
-    try:
-        x, y = np.broadcast_arrays(*(np.array(values, dtype=float, ndmin=1) for values in (x_m, y_m)))
-    except (TypeError, ValueError):
-        raise InputError("x_m and y_m must be numbers, or lists of numbers of one length") from None
-    if x.ndim != 1 or not np.isfinite([x, y]).all():
-        raise InputError("x_m and y_m must hold one finite number for each antenna; give positions in metres")
-    if not 1 <= len(x) <= _MAX_ANTENNAS:
-        raise InputError(
-            f"pulses were asked for at {len(x)} antennas; ask for 1 to {_MAX_ANTENNAS} at a time"
-        )
-    return x.copy(), y.copy()
 
 
 def _write(pulses: Pulses, peak_particles: float, folder: Path, plots: bool = True) -> None:

@@ -73,16 +73,23 @@ def sample(
     overwrite: bool = False,
     plots: bool = True,
     progress: Progress = silent,
+    cloud: str | None = None,
 ) -> Posterior:
     """Sample until converged, with ``ess`` effective samples of every parameter, or until ``max_steps``.
 
     Given a fit's folder, it writes there and resumes the chain that it finds, unless told to ``overwrite``.
     Given a result, it writes nothing. The seed defaults to the stored chain's, or 0.
+    The cloud is always the fit's, so ``cloud`` only confirms it.
     """
     if not (ess >= 1 and max_steps >= 1):
         raise InputError(f"ess = {ess} and max_steps = {max_steps} cannot be used; give 1 or more of each")
     seed = None if seed is None else checked_seed(seed)
     result = fit if isinstance(fit, Result) else load_result(fit)
+    if cloud is not None and str(cloud) != result.run.model.cloud:
+        raise InputError(
+            f"the fit was made with the cloud {result.run.model.cloud}, which its posterior must share; "
+            f"fit again with --cloud {cloud}, or leave the option out"
+        )
     folder = None if isinstance(fit, Result) else Path(fit) if Path(fit).is_dir() else Path(fit).parent
     files = find_checkpoints(folder, fingerprint(result), seed, overwrite) if folder else None
     with computing():

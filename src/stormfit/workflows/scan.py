@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -114,6 +115,7 @@ def scan(
     overwrite: bool = False,
     plots: bool = True,
     progress: Progress = silent,
+    **shortcuts: Any,
 ) -> Scan:
     """Fit each number of ``layers`` and each of the run's hypotheses; 0 to 4 layers if there are neither.
 
@@ -121,7 +123,7 @@ def scan(
     two names with their grids, where None asks for a grid about the best fit.
     """
     given = [event] if isinstance(event, str | Path | Event) else list(event)
-    settings = own_run(given[0], run) if len(given) == 1 else as_run(run)
+    settings = own_run(given[0], run, **shortcuts) if len(given) == 1 else as_run(run, **shortcuts)
     events = [as_event(given[0], settings)] if len(given) == 1 else storm_events(given, settings)
     by_count, by_name = _runs(settings, layers)
     seed, frames = checked_seed(seed), [event.frame for event in events]

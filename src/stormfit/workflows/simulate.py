@@ -4,13 +4,14 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from stormfit.arrays import Array
 from stormfit.errors import InputError
-from stormfit.events.event import Event, first_fault
+from stormfit.events.event import Event
 from stormfit.geometry import layouts
 from stormfit.geometry.frame import Frame
 from stormfit.io.atomic import claim_file
@@ -24,7 +25,14 @@ from stormfit.radio.observation import FLUENCE_EV_M2, Observation
 from stormfit.results.provenance import versions
 from stormfit.settings.run import Run
 from stormfit.settings.tables import DEFAULT_PEAK_PARTICLES
-from stormfit.workflows.inputs import RunLike, as_run, checked_seed, run_frame, run_observation
+from stormfit.workflows.inputs import (
+    RunLike,
+    as_run,
+    checked_positions,
+    checked_seed,
+    run_frame,
+    run_observation,
+)
 
 # An event without noise still needs errors to be fitted. It gets those of this signal-to-noise ratio.
 NOMINAL_SNR = 50.0
@@ -39,34 +47,25 @@ class _Footprint:
     stokes: Array
 
 
-def _positions(x_m: ArrayLike, y_m: ArrayLike) -> tuple[Array, Array]:
-    try:
-        x, y = (np.array(values, dtype=float).ravel() for values in np.broadcast_arrays(x_m, y_m))
-    except (TypeError, ValueError):
-        raise InputError("x_m and y_m must be numbers, as many of one as of the other") from None
-    if not 0 < len(x) <= MAX_ANTENNAS:
-        raise InputError(f"there are {len(x):,} positions; give between 1 and {MAX_ANTENNAS:,}")
-    if fault := first_fault(x, y, x[None][:0], x[None][:0]):
-        raise InputError(f"antenna {fault[0] + 1} {fault[1]}")
-    return x, y
-
-
 def _compute(run: Run, frame: Frame, observation: Observation, x_m: Array, y_m: Array) -> _Footprint:
     space, (layout,) = lay_out(run, [frame])
     values = given_values(space)
     row = layout.row(values)
     if np.hypot(x_m - values["core_x_m"], y_m - values["core_y_m"]).max() > MAX_DISTANCE_M:
-        raise InputError(f"core_m puts antennas over {MAX_DISTANCE_M:g} m from the axis; move it nearer")
+        raise InputError(
+            f"an antenna lies over {MAX_DISTANCE_M:g} m from the axis; give metres, and check core_m"
+        )
     with computing():
         model = model_for(layout.plan(pinned(space), observation, x_m, y_m, run.model.accuracy))
         unit = FLUENCE_EV_M2 * (run.shower.peak_particles or DEFAULT_PEAK_PARTICLES) ** 2
         return _Footprint(model, row, values, unit, unit * model.stokes(row[None], x_m, y_m)[0])
 
 
-def footprint(run: RunLike, x_m: ArrayLike, y_m: ArrayLike) -> Array:
+def footprint(run: RunLike, x_m: ArrayLike, y_m: ArrayLike, **shortcuts: Any) -> Array:
     """I, Q, U and V as rows, in eV/m², at these positions in the shower plane."""
-    run = as_run(run)
-    return _compute(run, run_frame(run), run_observation(run), *_positions(x_m, y_m)).stokes
+    run = as_run(run, **shortcuts)
+    x_m, y_m = checked_positions(x_m, y_m, MAX_ANTENNAS)
+    return _compute(run, run_frame(run), run_observation(run), x_m, y_m).stokes
 
 
 def _antennas(
@@ -75,12 +74,13 @@ def _antennas(
     if not isinstance(antennas, str | Path):
         if len(antennas) != 2:
             raise InputError("give antennas as 'star', 'lofar', a CSV file, or the pair (x_m, y_m)")
-        return *_positions(*antennas), ()
+        return *checked_positions(*antennas, MAX_ANTENNAS), ()
     if antennas == "lofar":
         return layouts.lofar(frame)
     if antennas != "star" and not Path(antennas).exists():
         raise InputError(f"{antennas} does not exist; give star, lofar, or a CSV file with x_m and y_m")
-    return *(layouts.star() if antennas == "star" else _positions(*read_positions(antennas))), ()
+    x_m, y_m = layouts.star() if antennas == "star" else read_positions(antennas)
+    return *checked_positions(x_m, y_m, MAX_ANTENNAS), ()
 
 
 def simulate(
@@ -91,12 +91,13 @@ def simulate(
     seed: int = 0,
     out: str | Path | None = None,
     overwrite: bool = False,
+    **shortcuts: Any,
 ) -> Event:
     """An event on a ``"star"``, on ``"lofar"``, at a CSV file's positions, or at (x_m, y_m).
 
     ``snr`` is the amplitude ratio of pulse peak to noise at the brightest antenna; None adds no noise.
     """
-    run, rng = as_run(run), np.random.default_rng(checked_seed(seed))
+    run, rng = as_run(run, **shortcuts), np.random.default_rng(checked_seed(seed))
     if snr is not None and not (math.isfinite(snr) and 1e-3 <= snr <= 1e6):
         raise InputError(f"snr = {snr:g} cannot be used; give 0.001 to 1e6, or leave it out for no noise")
     if out is not None:
