@@ -33,7 +33,9 @@ class Case:
 
     def cached(self, single_precision=False):
         """From a batch, since a lone row is always computed in double precision."""
-        return model_for(self.plan).stokes(np.tile(self.row, (8, 1)), self.x_m, self.y_m, single_precision)[0]
+        return model_for(self.plan).observe(np.tile(self.row, (8, 1)), self.x_m, self.y_m, single_precision)[
+            0
+        ]
 
     def direct(self, fineness=1.0):
         x, y = self.x_m - self.row[0], self.y_m - self.row[1]

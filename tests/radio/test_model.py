@@ -48,7 +48,7 @@ def case(request):
 
 
 def stokes(case, rows, single_precision=False):
-    return model_for(case.plan).stokes(rows, case.x_m, case.y_m, single_precision)
+    return model_for(case.plan).observe(rows, case.x_m, case.y_m, single_precision)
 
 
 def reaches(case):
@@ -121,7 +121,7 @@ def test_the_cache_is_the_same_from_any_number_of_threads():
     case, found = make("layers"), []
     for threads in (1, 3):
         with computing(threads):
-            found.append(Model(build_cache(replace(case.plan))).stokes(case.row[None], case.x_m, case.y_m))
+            found.append(Model(build_cache(replace(case.plan))).observe(case.row[None], case.x_m, case.y_m))
     assert np.array_equal(*found)
 
 

@@ -22,7 +22,7 @@ from stormfit.batches.ownership import (
 from stormfit.batches.records import Record, read_record, record_path, write_record
 from stormfit.batches.rows import finished_row
 from stormfit.errors import InputError
-from stormfit.events.event import Event
+from stormfit.events.measurement import Measurement
 from stormfit.io.folder import CHAIN, owned_files, staging
 from stormfit.parallel import computing
 from stormfit.parameters.field_choice import DEFAULT_LAYERS, names_field, with_layers
@@ -44,7 +44,7 @@ _CHANGES = {
 @dataclass(frozen=True, eq=False)
 class _Work:
     job: Job
-    event: Event
+    event: Measurement
     run: Run
     recipe: dict[str, Any]
     folder: Path

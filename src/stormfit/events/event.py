@@ -1,122 +1,169 @@
 """A measured or simulated Stokes footprint."""
 
-from dataclasses import dataclass, field
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
+from statistics import NormalDist
+from typing import ClassVar
 
 import numpy as np
 
 from stormfit.arrays import Array
 from stormfit.errors import InputError
-from stormfit.geometry.frame import Frame, Site
-from stormfit.limits import MAX_ANTENNAS, MAX_DISTANCE_M, MAX_FREQUENCY_MHZ
+from stormfit.events.checks import listed
+from stormfit.events.measurement import (
+    LOFAR_BAND_MHZ,
+    MAX_WINDOW_NS,
+    ROBUST_DOF,
+    ROBUST_ROUNDS,
+    Comparison,
+    Measurement,
+    first_fault,
+)
+from stormfit.events.selection import ruled_sigma
+from stormfit.geometry.lofar_match import match_lofar
+from stormfit.radio.noise import noise_modes
+from stormfit.radio.observation import FLUENCE_EV_M2
+from stormfit.settings.run import Run
+
+__all__ = ["LOFAR_BAND_MHZ", "MAX_WINDOW_NS", "SIGMAS", "STOKES", "Event", "first_fault"]
 
 STOKES = ("I", "Q", "U", "V")
-LOFAR_BAND_MHZ = (30.0, 80.0)
-MAX_WINDOW_NS = 1000.0
+SIGMAS = tuple(f"sigma_{name}" for name in STOKES)
+_FALSE_ALARMS = 1e-3  # per event, however many antennas it has
 
 
 @dataclass(frozen=True, eq=False)
-class Event:
-    """Stokes parameters at antennas in the shower plane.
-
-    ``stokes`` and ``sigma`` have one column for each antenna, and the rows I, Q, U, V, or the row I alone.
-    ``masked`` is the user's selection: such antennas are kept and shown, but not fitted.
-    ``notes`` are the doubts that arose in reading; a fit repeats them as warnings.
-    """
+class _Arrays:
+    """A base of their own puts these first among an event's arguments."""
 
     x_m: Array
     y_m: Array
     stokes: Array
     sigma: Array
-    zenith_deg: float
-    azimuth_deg: float
-    site: Site = field(default_factory=Site)
-    band_mhz: tuple[float, float] = LOFAR_BAND_MHZ
-    window_ns: float | None = None
-    name: str = "event"
-    comments: tuple[str, ...] = ()
-    stations: tuple[str, ...] = ()
-    masked: Array = field(default_factory=lambda: np.zeros(0, dtype=bool))
-    notes: tuple[str, ...] = ()
-    source: str | None = None
-    sha256: str | None = None
 
-    def __post_init__(self) -> None:
-        for name, ndmin in (("x_m", 1), ("y_m", 1), ("stokes", 2), ("sigma", 2)):
-            try:
-                values = np.array(getattr(self, name), dtype=float, ndmin=ndmin, order="C")
-            except (TypeError, ValueError):
-                raise InputError(f"{name} must be an array of numbers, with rows of one length") from None
-            self._freeze(name, values)
-        masked = np.array(self.masked if np.size(self.masked) else np.zeros(len(self)))
-        if not np.isin(masked, (0, 1)).all():
-            raise InputError("masked must hold True or False for each antenna, not antenna numbers")
-        self._freeze("masked", masked.astype(bool))
-        for name in ("comments", "stations", "notes"):
-            texts = getattr(self, name)
-            object.__setattr__(self, name, (texts,) if isinstance(texts, str) else tuple(map(str, texts)))
-        self._check_shapes()
-        self._check_observation()
-        if fault := first_fault(self.x_m, self.y_m, self.stokes, self.sigma):
-            raise InputError(f"antenna {fault[0] + 1} {fault[1]}")
-        _ = self.frame
 
-    def __len__(self) -> int:
-        return self.x_m.size
+@dataclass(frozen=True, eq=False)
+class Event(Measurement, _Arrays):
+    """Stokes parameters at antennas in the shower plane.
 
-    @cached_property
-    def frame(self) -> Frame:
-        return Frame(self.zenith_deg, self.azimuth_deg, self.site)
+    ``stokes`` and ``sigma`` have one column for each antenna, and the rows I, Q, U, V, or the row I alone.
+    """
+
+    COLUMNS: ClassVar = {"x_m": "x_m", "y_m": "y_m", "stokes": STOKES, "sigma": SIGMAS}
+    UNITS: ClassVar = {"eV/m2": FLUENCE_EV_M2}
+    PLOTS = ("stokes", "footprint")
+    RATIOS = True
+
+    @property
+    def values(self) -> Array:
+        return self.stokes
+
+    @property
+    def row_names(self) -> tuple[str, ...]:
+        return STOKES
 
     @property
     def has_polarisation(self) -> bool:
         return len(self.stokes) == len(STOKES)
 
-    def _freeze(self, name: str, values: Array) -> None:
-        values.flags.writeable = False
-        object.__setattr__(self, name, values)
+    def fitted_rows(self, likelihood: str) -> int:
+        return 1 if likelihood == "intensity" else len(self.stokes)
 
-    def _check_shapes(self) -> None:
+    def compare(self, model: Array, likelihood: str, robust: bool, scale: float | None = None) -> Comparison:
+        from stormfit.events.stokes_residuals import stokes_residuals  # reading an event needs no numba
+
+        scales = np.full(len(model), math.nan if scale is None else scale)
+        if scale is None and self.masked.any():
+            scales = self.at(~self.masked).compare(model[..., ~self.masked], likelihood, robust).scales
+        data, weights = (rows[: self.fitted_rows(likelihood)] for rows in self._for_kernel)
+        modes = {"absolute": math.inf, "correlated": noise_modes(self.observation)}.get(likelihood, 0)
+        out = np.empty((len(model), *data.shape))
+        loss = ROBUST_ROUNDS * robust, ROBUST_DOF
+        stokes_residuals(np.ascontiguousarray(model), data, weights, float(modes), *loss, out, scales)
+        return Comparison(out, scales)
+
+    def with_run(self, run: Run) -> "Event":
+        event = replace(self, sigma=ruled_sigma(self.stokes, run.data)) if run.data.replaces_sigma else self
+        return _reprojected(event) if run.data.reproject else event
+
+    def doubts(self) -> Iterator[str]:
+        return filter(None, (_overpolarised(self), _negative_intensity(self), _misprojected(self)))
+
+    @cached_property
+    def _for_kernel(self) -> tuple[Array, Array]:
+        return self.stokes.copy(), 1 / self.sigma
+
+    def _check_rows(self) -> None:
         n = len(self)
-        if not 0 < n <= MAX_ANTENNAS:
-            raise InputError(f"the event has {n:,} antennas; give between 1 and {MAX_ANTENNAS:,}")
-        if not self.x_m.shape == self.y_m.shape == self.masked.shape == (n,):
-            raise InputError("x_m, y_m and masked must each hold one value for each antenna")
         if self.stokes.shape not in ((4, n), (1, n)) or self.sigma.shape != self.stokes.shape:
             raise InputError(
                 f"stokes has shape {self.stokes.shape} and sigma {self.sigma.shape}; for {n} antennas both "
                 f"must be (4, {n}), or (1, {n}) for intensity alone"
             )
-        if len(self.stations) not in (0, n):
-            raise InputError(f"there are {len(self.stations)} station names for {n} antennas; give one each")
-
-    def _check_observation(self) -> None:
-        band = tuple(float(edge) for edge in np.ravel(self.band_mhz))
-        if len(band) != 2 or not 0 <= band[0] < band[1] <= MAX_FREQUENCY_MHZ:
-            raise InputError(
-                f"band_mhz = {list(band)} cannot be used; give [low, high] in MHz, with "
-                f"0 ≤ low < high ≤ {MAX_FREQUENCY_MHZ:g}"
-            )
-        if self.window_ns and not 0 < self.window_ns <= MAX_WINDOW_NS:
-            raise InputError(
-                f"window_ns = {self.window_ns:g} cannot be used; give up to {MAX_WINDOW_NS:g} ns, or 0 for "
-                "the whole trace"
-            )
-        object.__setattr__(self, "band_mhz", band)
-        object.__setattr__(self, "window_ns", float(self.window_ns) if self.window_ns else None)
 
 
-def first_fault(x_m: Array, y_m: Array, stokes: Array, sigma: Array) -> tuple[int, str] | None:
-    """The index of an antenna that no event can hold, with the cause and the remedy."""
-    finite = np.isfinite(np.vstack([x_m, y_m, stokes, sigma])).all(axis=0)
-    for bad, cause in (
-        (~finite, "holds a value that is not a finite number; correct or remove it"),
-        ((sigma <= 0).any(axis=0), "has an error σ ≤ 0; every σ must be positive"),
-        (
-            np.hypot(x_m / 2, y_m / 2) > MAX_DISTANCE_M / 2,  # halved, so that no input overflows
-            f"lies over {MAX_DISTANCE_M:g} m from the axis; give metres from near the core, or remove it",
-        ),
-    ):
-        if bad.any():
-            return int(np.argmax(bad)), cause
-    return None
+def _outliers(event: Event, pulls: Array) -> Array:
+    """Fitted antennas with a pull that chance does not give: one large one, or many moderate ones."""
+    pulls = np.where(event.masked, 0, pulls)
+    moderate = pulls > 2.5  # 0.6% by chance
+    if moderate.sum() > 4 + 0.03 * len(event):
+        return moderate
+    return pulls > -NormalDist().inv_cdf(_FALSE_ALARMS / len(event))
+
+
+def _overpolarised(event: Event) -> str | None:
+    if not event.has_polarisation:
+        return None
+    with np.errstate(all="ignore"):
+        sigma = event.sigma[1:].max(axis=0)
+        polarised = np.hypot.reduce(event.stokes[1:], axis=0)
+        # Noise on Q, U and V lengthens their vector, to 1.6σ where there is no signal.
+        allowed = np.hypot(np.maximum(event.stokes[0], 0), 1.6 * sigma)
+        beyond = _outliers(event, (polarised - allowed) / np.hypot(event.sigma[0], sigma))
+    if not beyond.any():
+        return None
+    return (
+        f"The polarisation is above 100%, beyond the errors, at {listed(beyond)}. No model can fit that: "
+        "check the order and the units of the columns, or mask them."
+    )
+
+
+def _negative_intensity(event: Event) -> str | None:
+    with np.errstate(all="ignore"):
+        beyond = _outliers(event, -event.stokes[0] / event.sigma[0])
+    if not beyond.any():
+        return None
+    return (
+        f"The intensity is negative, beyond its error, at {listed(beyond)}. Check the order of the columns "
+        "and the subtraction of noise, or mask them."
+    )
+
+
+def _misprojected(event: Event) -> str | None:
+    match = match_lofar(event.x_m, event.y_m, event.frame)
+    if match is None or match.agrees:
+        return None
+    when = f"if {match.mistake}" if match.mistake else "for another direction"
+    return (
+        f"The positions do not match the real LOFAR antennas for the header's direction: they are "
+        f"{match.offset_m:.0f} m off (rms). They match {', '.join(sorted(set(match.stations) - {''}))} only "
+        f"{when}, a projection for a shower {match.zenith_deg:.1f}° from the zenith instead of "
+        f"{event.zenith_deg:.1f}°. Heights and fields depend on which is right. The positions are used as "
+        "they stand; to re-project them, set reproject = true under [data] in a run file."
+    )
+
+
+def _reprojected(event: Event) -> Event:
+    match = match_lofar(event.x_m, event.y_m, event.frame)
+    if match is None:
+        raise InputError(
+            "reproject needs positions that match real LOFAR antennas, and these do not; remove it"
+        )
+    if match.agrees:
+        return event
+    x_m, y_m = event.frame.to_shower_plane(match.ground_m).T
+    moved_m = np.hypot(x_m - event.x_m, y_m - event.y_m).mean()
+    note = f"Re-projection for the event's direction moved the antennas by {moved_m:.0f} m on average."
+    return replace(event, x_m=x_m, y_m=y_m, notes=(*event.notes, note))

@@ -3,26 +3,27 @@
 import math
 import re
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from stormfit.arrays import Array
 from stormfit.errors import InputError
-from stormfit.events.event import Event
+from stormfit.events.measurement import Measurement
 from stormfit.geometry.lofar_match import match_lofar
 from stormfit.settings.data import DataTable
 from stormfit.settings.run import Run
 
+AnyEvent = TypeVar("AnyEvent", bound=Measurement)
 _SAME_ANGLE_DEG = 0.01
 
 
-def apply_run(event: Event, run: Run | None) -> Event:
+def apply_run(event: AnyEvent, run: Run | None) -> AnyEvent:
     """The event with the run's direction, site, band, errors and masks. A repeat changes nothing more."""
     if run is None:
         return event
     try:
-        event = _with_settings(event, run)
-        return _with_masks(_reprojected(event) if run.data.reproject else event, run.data)
+        return _with_masks(_with_settings(event, run).with_run(run), run.data)
     except InputError as error:
         raise InputError(f"{event.source or event.name}: {error}") from None
 
@@ -57,7 +58,7 @@ def ruled_sigma(stokes: Array, data: DataTable) -> Array:
     return np.broadcast_to(sigma, stokes.shape)
 
 
-def _with_settings(event: Event, run: Run) -> Event:
+def _with_settings(event: AnyEvent, run: Run) -> AnyEvent:
     zenith_deg, azimuth_deg, notes = direction(event.zenith_deg, event.azimuth_deg, run)
     observation = run.observation
     return replace(
@@ -67,26 +68,12 @@ def _with_settings(event: Event, run: Run) -> Event:
         site=run.site_over(event.site),
         band_mhz=observation.band_mhz or event.band_mhz,
         window_ns=event.window_ns if observation.window_ns is None else observation.window_ns,
-        sigma=ruled_sigma(event.stokes, run.data) if run.data.replaces_sigma else event.sigma,
+        unit=run.data.unit or event.unit,
         notes=(*event.notes, *(note for note in notes if note not in event.notes)),
     )
 
 
-def _reprojected(event: Event) -> Event:
-    match = match_lofar(event.x_m, event.y_m, event.frame)
-    if match is None:
-        raise InputError(
-            "reproject needs positions that match real LOFAR antennas, and these do not; remove it"
-        )
-    if match.agrees:
-        return event
-    x_m, y_m = event.frame.to_shower_plane(match.ground_m).T
-    moved_m = np.hypot(x_m - event.x_m, y_m - event.y_m).mean()
-    note = f"Re-projection for the event's direction moved the antennas by {moved_m:.0f} m on average."
-    return replace(event, x_m=x_m, y_m=y_m, notes=(*event.notes, note))
-
-
-def _with_masks(event: Event, data: DataTable) -> Event:
+def _with_masks(event: AnyEvent, data: DataTable) -> AnyEvent:
     masked = event.masked.copy()
     if data.mask_antennas:
         if max(data.mask_antennas) > len(event):
@@ -110,7 +97,7 @@ def _with_masks(event: Event, data: DataTable) -> Event:
     return replace(event, masked=masked, stations=stations)
 
 
-def _lofar_stations(event: Event) -> tuple[str, ...]:
+def _lofar_stations(event: Measurement) -> tuple[str, ...]:
     match = match_lofar(event.x_m, event.y_m, event.frame)
     if match is None or not match.stations:
         raise InputError(

@@ -7,13 +7,12 @@ import numpy as np
 
 from stormfit.arrays import Array
 from stormfit.errors import InputError
-from stormfit.events.event import Event
+from stormfit.events.measurement import Measurement
 from stormfit.inference.likelihood import Likelihood
 from stormfit.parallel import each
 from stormfit.parameters.rows import Layout, lay_out, pinned
 from stormfit.parameters.space import Space
 from stormfit.radio.model import Model, model_for
-from stormfit.radio.observation import Observation
 from stormfit.settings.run import Run
 
 # Steps of the difference quotients, in units of each parameter's scale, in double and in single precision.
@@ -27,14 +26,16 @@ _MOST_VALUES = 2**21
 class Dataset:
     """One event's share. The likelihood holds the antennas that are not masked."""
 
-    event: Event
+    event: Measurement
     layout: Layout
     model: Model
     likelihood: Likelihood
 
-    def stokes(self, values: Array, single_precision: bool = False) -> Array:
-        return self.model.stokes(
-            self.layout.rows(values), self.likelihood.x_m, self.likelihood.y_m, single_precision
+    def expected(self, values: Array, single_precision: bool = False, at: Measurement | None = None) -> Array:
+        """The model [point, row, antenna], at the fitted antennas unless ``at`` has others."""
+        data = self.likelihood.data if at is None else at
+        return data.expected(
+            self.model.observe(self.layout.rows(values), data.x_m, data.y_m, single_precision)
         )
 
 
@@ -55,7 +56,7 @@ class Problem:
 
     @property
     def n_data(self) -> int:
-        return sum(dataset.likelihood.stokes.size for dataset in self.datasets)
+        return sum(dataset.likelihood.n_data for dataset in self.datasets)
 
     @property
     def batch(self) -> int:
@@ -66,7 +67,7 @@ class Problem:
         """[point, value]: the data's, then the priors'."""
         values = self.space.values(x)
         blocks = [
-            dataset.likelihood.residuals(dataset.stokes(values, single_precision))
+            dataset.likelihood.residuals(dataset.expected(values, single_precision))
             for dataset in self.datasets
         ]
         if self.space.has_priors:
@@ -86,7 +87,9 @@ class Problem:
     def chi2(self, x: Array) -> float:
         """Of the data alone, and with the plain residuals whatever the loss."""
         values = self.space.values(x[None])
-        return float(sum((p.likelihood.compare(p.stokes(values))[0] ** 2).sum() for p in self.datasets))
+        return float(
+            sum((p.likelihood.compare(p.expected(values)).residuals ** 2).sum() for p in self.datasets)
+        )
 
     def linearise(self, x: Array, single_precision: bool = False) -> tuple[Array, Array]:
         """Residuals [point, value] and derivatives [point, step, value], from one call of the model.
@@ -104,26 +107,27 @@ class Problem:
 
     def thinned(self, most: int, rng: np.random.Generator) -> "Problem":
         """The same with at most this many antennas in each event, the brighter ones more often."""
-        if all(len(dataset.likelihood.x_m) <= most for dataset in self.datasets):
+        if all(len(dataset.likelihood.data) <= most for dataset in self.datasets):
             return self
         datasets = []
         for dataset in self.datasets:
-            merit = 0.3 + np.abs(dataset.likelihood.stokes[0] * dataset.likelihood.weights[0])
+            data = dataset.likelihood.data
+            merit = 0.3 + np.abs(data.significance)
             chosen = np.sort(np.argsort(rng.exponential(size=len(merit)) / merit)[:most])
             datasets.append(replace(dataset, likelihood=dataset.likelihood.at(chosen)))
         return replace(self, datasets=tuple(datasets))
 
 
-def _check_antennas(event: Event) -> None:
+def _check_antennas(event: Measurement) -> None:
     name = event.source or event.name
     if event.masked.all():
         raise InputError(f"every antenna of {name} is masked; mask fewer in [data]")
-    if not (event.stokes[0][~event.masked] > 0).any():
-        raise InputError(f"no antenna of {name} has a positive I; check the columns")
+    if not (event.brightness[~event.masked] > 0).any():
+        raise InputError(f"no antenna of {name} has a positive {event.row_names[0]}; check the columns")
 
 
 def build_problem(
-    events: Sequence[Event],
+    events: Sequence[Measurement],
     run: Run,
     joint: bool = False,
     known: Sequence[Model] = (),
@@ -134,10 +138,9 @@ def build_problem(
     likelihoods = []
     for event in events:
         _check_antennas(event)
-        whole = Likelihood.of(event, run.fit.likelihood, run.fit.loss == "robust")
-        likelihoods.append(whole.at(np.flatnonzero(~event.masked)))
+        likelihoods.append(Likelihood(event.at(~event.masked), run.fit.likelihood, run.fit.loss == "robust"))
 
-    n_data = sum(likelihood.stokes.size for likelihood in likelihoods)
+    n_data = sum(likelihood.n_data for likelihood in likelihoods)
     if not run.fit.optimise:
         space = pinned(space)
     elif count_values and n_data < len(space) + len(events):
@@ -149,8 +152,7 @@ def build_problem(
 
     datasets = []
     for event, layout, likelihood in zip(events, layouts, likelihoods, strict=True):
-        observation = Observation(event.band_mhz, event.window_ns)
-        plan = layout.plan(space, observation, event.x_m, event.y_m, run.model.accuracy)
+        plan = layout.plan(space, event.observation, event.x_m, event.y_m, run.model.accuracy)
         model = next((model for model in known if model.plan == plan), None) or model_for(plan)
         datasets.append(Dataset(event, layout, model, likelihood))
     return Problem(run, joint, space, tuple(datasets))

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from stormfit.errors import InputError
-from stormfit.events.event import Event
+from stormfit.events.measurement import Measurement
 from stormfit.events.selection import apply_run
 from stormfit.io.mgmr3d.event_dat import dat_event, is_dat
 from stormfit.io.tables.event_csv import find_event_table, no_table, table_event
@@ -30,7 +30,7 @@ class Source:
         return read_text(self.path)
 
 
-def _coreas(source: Source, run: Run) -> Event | None:
+def _coreas(source: Source, run: Run) -> Measurement | None:
     if source.path.suffix.lower() in (".csv", ".tsv", ".txt", ".dat") and not is_hdf5(source.path):
         return None
     from stormfit.io.coreas.event import is_coreas, read_coreas
@@ -38,7 +38,7 @@ def _coreas(source: Source, run: Run) -> Event | None:
     return read_coreas(source.path, run) if is_coreas(source.path) else None
 
 
-def _table(source: Source, run: Run) -> Event | None:
+def _table(source: Source, run: Run) -> Measurement | None:
     table = find_event_table(source.text)
     return table_event(table, run) if table else None
 
@@ -50,15 +50,15 @@ def _run_file(source: Source, run: Run) -> None:
         )
 
 
-def _dat(source: Source, run: Run) -> Event | None:
+def _dat(source: Source, run: Run) -> Measurement | None:
     return dat_event(source.text, run) if is_dat(source.text) else None
 
 
 # Each reader returns None for a file of another format. Those that need no text come first.
-READERS: tuple[Callable[[Source, Run], Event | None], ...] = (_coreas, _table, _run_file, _dat)
+READERS: tuple[Callable[[Source, Run], Measurement | None], ...] = (_coreas, _table, _run_file, _dat)
 
 
-def load_event(path: str | Path, run: Run | None = None, **shortcuts: Any) -> Event:
+def load_event(path: str | Path, run: Run | None = None, **shortcuts: Any) -> Measurement:
     """Read an event in any of the formats that the manual lists, and apply the run to it."""
     source, run = Source(Path(path)), run or Run()
     if tables := shortcut_tables(shortcuts):

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stormfit.events.event import Event
 from stormfit.inference.problem import Problem, build_problem
 from stormfit.optimise.batched_lm import Points, descend
 from stormfit.optimise.minima import LocalMinimum
@@ -28,7 +29,7 @@ def correlated_refit(problem: Problem, minima: Sequence[LocalMinimum]) -> Correl
     if (
         run.fit.likelihood != "default"
         or not len(problem.space)
-        or not any(e.has_polarisation for e in events)
+        or not any(isinstance(event, Event) and event.has_polarisation for event in events)
     ):
         return None
     other = build_problem(

@@ -40,8 +40,8 @@ def blind(problem: Problem, count: int, rng: np.random.Generator) -> Array:
     # The core is seldom far from the brightest antennas, though a ring has none at its centre.
     spread = rng.choice([20.0, 70.0, 150.0], count)
     for number, dataset in enumerate(problem.datasets):
-        data = dataset.likelihood
-        brightness = np.maximum(data.stokes[0], 0) ** 2
+        data = dataset.likelihood.data
+        brightness = np.maximum(data.brightness, 0) ** 2
         for key, position in zip(CORE_KEYS, (data.x_m, data.y_m), strict=True):
             name = owner_of(number, problem.joint) + key
             if name in space.free and not space.specs[name].prior:

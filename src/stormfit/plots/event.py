@@ -5,15 +5,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stormfit.arrays import Array
-from stormfit.events.event import STOKES, Event
+from stormfit.events.measurement import Measurement
+from stormfit.plots.values import is_ratio, row_title
 
 _DATA, _MASKED = "#0072B2", "0.55"
 _MANY = 2000  # beyond this, error bars only hide the points
 
 
-def plot_event(event: Event) -> Figure:
-    """Maps of I, Q/I, U/I and V/I, and beneath them the same against distance."""
-    columns = len(event.stokes)
+def plot_event(event: Measurement) -> Figure:
+    """A map of each row, such as I, Q/I, U/I and V/I, and beneath them the same against distance."""
+    columns = len(event.values)
     figure = Figure(figsize=(max(3.4 * columns, 5.5), 7), layout="constrained")
     panels = figure.subplots(2, columns, squeeze=False, height_ratios=(1.25, 1))
     name = "".join(character for character in event.name if character.isprintable())[:60]
@@ -21,21 +22,22 @@ def plot_event(event: Event) -> Figure:
         f"{name}\n{len(event)} antennas, zenith {event.zenith_deg:.1f}°, azimuth {event.azimuth_deg:.1f}°",
         parse_math=False,
     )
-    intensity = event.stokes[0]
-    peak = float(np.abs(intensity[~event.masked]).max(initial=0)) or 1.0
+    intensity = event.values[0]
+    peak = float(np.abs(event.values[: 1 if event.RATIOS else None, ~event.masked]).max(initial=0)) or 1.0
     for row, (above, below) in enumerate(panels.T):
-        scale = np.where(intensity > 0, intensity, np.nan) if row else peak
-        values, errors = event.stokes[row] / scale, event.sigma[row] / scale
-        label = f"{STOKES[row]}/I" if row else f"I / {peak:.3g}"
-        _map(figure, above, event, values, label, is_ratio=row > 0)
-        _profile(below, event, values, errors, label, is_ratio=row > 0)
+        ratio = is_ratio(event, row)
+        scale = np.where(intensity > 0, intensity, np.nan) if ratio else peak
+        values, errors = event.values[row] / scale, event.sigma[row] / scale
+        label = row_title(event, row) + ("" if ratio else f" / {peak:.3g}")
+        _map(figure, above, event, values, label, ratio)
+        _profile(below, event, values, errors, label, ratio)
     panels[0, 0].set_ylabel("y along v×(v×B) (m)")
     if event.masked.any():
         panels[1, 0].legend(frameon=False)
     return figure
 
 
-def _map(figure: Figure, axes: Axes, event: Event, values: Array, label: str, is_ratio: bool) -> None:
+def _map(figure: Figure, axes: Axes, event: Measurement, values: Array, label: str, ratio: bool) -> None:
     used = ~event.masked
     axes.plot(event.x_m[~used], event.y_m[~used], "x", color=_MASKED, markersize=3)
     dots = axes.scatter(
@@ -43,8 +45,8 @@ def _map(figure: Figure, axes: Axes, event: Event, values: Array, label: str, is
         event.y_m[used],
         c=values[used],
         s=2 if len(event) > _MANY else 16,
-        cmap="RdBu_r" if is_ratio else "viridis",
-        vmin=-1 if is_ratio else 0,
+        cmap="RdBu_r" if ratio else "viridis",
+        vmin=-1 if ratio else 0,
         vmax=1,
         edgecolors="0.3",
         linewidths=0 if len(event) > _MANY else 0.2,
@@ -57,7 +59,7 @@ def _map(figure: Figure, axes: Axes, event: Event, values: Array, label: str, is
     figure.colorbar(dots, ax=axes, location="top", label=label)
 
 
-def _profile(axes: Axes, event: Event, values: Array, errors: Array, label: str, is_ratio: bool) -> None:
+def _profile(axes: Axes, event: Measurement, values: Array, errors: Array, label: str, ratio: bool) -> None:
     distances_m = np.hypot(event.x_m, event.y_m)
     for chosen, marker, colour, name in (
         (~event.masked, "o", _DATA, "used"),
@@ -76,7 +78,7 @@ def _profile(axes: Axes, event: Event, values: Array, errors: Array, label: str,
         )
     axes.axhline(0, color="0.7", linewidth=0.6, zorder=0)
     axes.set(xlabel="distance from the origin (m)", ylabel=label, xlim=(0, None))
-    if is_ratio:
+    if ratio:
         axes.set_ylim(-1.3, 1.3)
     elif not event.masked.all():  # an antenna that was masked for a wild value must not set the scale
         low, high = (values - errors)[~event.masked].min(), (values + errors)[~event.masked].max()

@@ -10,16 +10,17 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from stormfit.arrays import Array
-from stormfit.events.event import STOKES
-from stormfit.plots.stokes import (
+from stormfit.plots.style import FAINT, GREY, MANY, WIDTH_IN, inner_ticks, legend, note, panel, say, sheet
+from stormfit.plots.values import (
     SIGNIFICANT_SIGMA,
     WEAK,
     as_shown,
     event_title,
-    intensity_unit,
+    is_ratio,
+    row_label,
+    row_title,
     without_outliers,
 )
-from stormfit.plots.style import FAINT, GREY, MANY, WIDTH_IN, inner_ticks, legend, note, panel, say, sheet
 from stormfit.results.result import EventFit, Result
 
 _CELLS = 45
@@ -34,7 +35,7 @@ class _Spots:
 
     x_m: Array
     y_m: Array
-    stokes: Array
+    values: Array
     sigma_i: Array
     model: Array
     residuals: Array
@@ -44,7 +45,7 @@ def _spots(fit: EventFit) -> _Spots:
     event, used = fit.event, ~fit.event.masked
     x, y, *rest = (
         rows[..., used]
-        for rows in (event.x_m, event.y_m, event.stokes, event.sigma[0], fit.model, fit.residuals)
+        for rows in (event.x_m, event.y_m, event.values, event.sigma[0], fit.model, fit.residuals)
     )
     if len(event) <= MANY:
         return _Spots(x, y, *rest)
@@ -56,12 +57,12 @@ def _spots(fit: EventFit) -> _Spots:
     def mean(rows: Array) -> Array:
         return np.apply_along_axis(lambda row: np.bincount(cell, row)[counts > 0], -1, rows) / count
 
-    stokes, sigma, model, residuals = rest
+    values, sigma, model, residuals = rest
     # Times √n, a cell's mean residual is again in units of its own σ.
     return _Spots(
         mean(x),
         mean(y),
-        mean(stokes),
+        mean(values),
         np.sqrt(mean(sigma**2) / count),
         mean(model),
         mean(residuals) * count**0.5,
@@ -88,17 +89,18 @@ def _colour_bar(axes: Axes, colours: ScalarMappable, label: str, values: Array) 
 
 
 def plot_footprint(result: Result, number: int = 0) -> Figure:
-    """A column for each Stokes parameter and a row for each kind of map; for I alone, a single row."""
+    """A column for each of the event's rows and a row for each kind of map, or the reverse if it has few."""
     fit = result.events[number]
-    event, spots, polarised = fit.event, _spots(fit), fit.event.has_polarisation
-    unit, label = intensity_unit(event)
-    significant = np.where(spots.stokes[0] >= SIGNIFICANT_SIGMA * spots.sigma_i, spots.stokes[0], 0)
-    data, model = as_shown(spots.stokes, significant, unit), as_shown(spots.model, spots.model[0], unit)
-    bright = ScalarMappable(Normalize(0, without_outliers(data[0], np.abs(model[0]).max()) or 1), "viridis")
+    event, spots, several = fit.event, _spots(fit), len(fit.event.values) > 2
+    significant = np.where(spots.values[0] >= SIGNIFICANT_SIGMA * spots.sigma_i, spots.values[0], 0)
+    data, model = as_shown(event, spots.values, significant), as_shown(event, spots.model, spots.model[0])
+    plain = slice(1 if event.RATIOS else None)
+    peak = without_outliers(data[plain], np.abs(model[plain]).max())
+    bright = ScalarMappable(Normalize(0, peak or 1), "viridis")
     ratio = ScalarMappable(Normalize(-1, 1), "PuOr_r")
     residual = ScalarMappable(Normalize(-_RESIDUAL_SIGMA, _RESIDUAL_SIGMA), "RdBu_r")
 
-    n_rows, n_columns = (3, 4) if polarised else (1, 3)
+    n_rows, n_columns = (3, len(data)) if several else (len(data), 3)
     step = (WIDTH_IN - _LEFT_IN - 0.2) / n_columns
     side, bars, binned = step - _GAP_IN, _TOP_IN + n_rows * step + 0.6, len(event) > MANY
     figure = sheet(bars + (0.9 if binned else 0.7), event_title(result, number))
@@ -110,19 +112,22 @@ def plot_footprint(result: Result, number: int = 0) -> Figure:
 
     handles: dict[object, Line2D] = {}
     for kind, maps in enumerate((data, model, spots.residuals)):
-        for stokes in range(len(event.stokes)):
-            row, column = (kind, stokes) if polarised else (0, kind)
+        for which in range(len(event.values)):
+            row, column = (kind, which) if several else (which, kind)
             axes = panel(figure, _LEFT_IN + column * step, _TOP_IN + row * step, side, side)
-            axes.set(xlim=xlim, ylim=ylim, gid=f"{_ROWS[kind]} {STOKES[stokes]}")
+            axes.set(xlim=xlim, ylim=ylim, gid=f"{_ROWS[kind]} {event.row_names[which]}")
             axes.set_xticks(inner_ticks(xlim[0], xlim[1], 3, 0.2 / side) if row == n_rows - 1 else [])
             axes.set_yticks(inner_ticks(ylim[0], ylim[1], 3, 0.2 / side) if column == 0 else [])
             if row == 0:
-                axes.set_title(_ROWS[kind] if not polarised else f"{STOKES[stokes]}/I" if stokes else "I")
-            if stokes >= len(maps):
+                axes.set_title(row_title(event, which) if several else _ROWS[kind])
+            if column == n_columns - 1 and n_rows > 1:
+                name = _ROWS[kind] if several else row_title(event, which)
+                axes.text(1.02, 0.5, name, transform=axes.transAxes, rotation=-90, va="center")
+            if which >= len(maps):
                 say(axes, "not fitted")
                 continue
-            colours = residual if kind == 2 else ratio if stokes else bright
-            drawn = _map(axes, spots, maps[stokes], colours, area, 0 if binned else 0.15)
+            colours = residual if kind == 2 else ratio if is_ratio(event, which) else bright
+            drawn = _map(axes, spots, maps[which], colours, area, 0 if binned else 0.15)
             if kind == 0 and len(masked):
                 drawn += axes.plot(
                     event.x_m[masked],
@@ -136,16 +141,14 @@ def plot_footprint(result: Result, number: int = 0) -> Figure:
                 )
             drawn += axes.plot(*fit.core_m, "P", color="k", mec="w", mew=0.6, ms=8, label="fitted core")
             handles |= {line.get_label(): line for line in drawn}
-        if polarised:
-            axes.text(1.02, 0.5, _ROWS[kind], transform=axes.transAxes, rotation=-90, va="center")
 
     height = figure.get_figheight()
     middle = (_LEFT_IN + n_columns * step / 2) / WIDTH_IN, 1 - (_TOP_IN + n_rows * step / 2) / height
     figure.text(middle[0], 1 - (bars - 0.25) / height, "x along v×B (m)", ha="center", va="center")
     figure.text(0.02, middle[1], "y along v×(v×B) (m)", ha="center", va="center", rotation=90)
     scales = [
-        (bright, label, data[0]),
-        *[(ratio, "Q/I, U/I, V/I", data[1:])] * polarised,
+        (bright, row_label(event, 0, "signal" if len(data[plain]) > 1 else None), data[plain]),
+        *[(ratio, "Q/I, U/I, V/I", data[1:])] * (several and event.RATIOS),
         (residual, "data − model (σ)", spots.residuals),
     ]
     share = n_columns * step / len(scales)

@@ -9,7 +9,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from stormfit.errors import InputError
-from stormfit.events.event import Event
+from stormfit.events.measurement import Measurement
 from stormfit.io.atomic import replacing
 from stormfit.plots.bands import plot_bands
 from stormfit.plots.corner import corner_groups, plot_corner
@@ -18,9 +18,9 @@ from stormfit.plots.field import plot_charge, plot_field, plot_vector
 from stormfit.plots.footprint import plot_footprint
 from stormfit.plots.predictive import footprint_draws, plot_predictive
 from stormfit.plots.scan import plot_profile, plot_ranking, plot_rivals
-from stormfit.plots.stokes import plot_stokes
 from stormfit.plots.style import png, styled
 from stormfit.plots.traces import plot_traces
+from stormfit.plots.values import plot_values
 from stormfit.results.posterior import Posterior
 from stormfit.results.predictive import draw_footprints
 from stormfit.results.result import Result
@@ -28,6 +28,12 @@ from stormfit.results.scan import Scan
 from stormfit.results.storage.result_files import prefixes
 
 _Drawings = dict[str, Callable[[], Figure]]
+_OF_ONE_EVENT = {
+    "stokes": plot_values,
+    "values": plot_values,
+    "footprint": plot_footprint,
+    "field": plot_field,
+}
 
 
 def _of_result(result: Result) -> _Drawings:
@@ -35,8 +41,8 @@ def _of_result(result: Result) -> _Drawings:
     if result.joint:
         drawings = {"field": partial(plot_vector, result), "charge": partial(plot_charge, result)}
     for number, prefix in enumerate(prefixes(result.joint, len(result.events))):
-        for kind, draw in (("stokes", plot_stokes), ("footprint", plot_footprint), ("field", plot_field)):
-            drawings[prefix + kind] = partial(draw, result, number)
+        for kind in (*result.events[number].event.PLOTS, "field"):
+            drawings[prefix + kind] = partial(_OF_ONE_EVENT[kind], result, number)
     if not result.joint and "layer1.up_kvm" in result.values:
         drawings["vector"] = partial(plot_vector, result)
     return drawings
@@ -64,8 +70,8 @@ def _of_posterior(posterior: Posterior) -> _Drawings:
     return drawings | {"traces": partial(plot_traces, posterior)}
 
 
-def _drawings(thing: Event | Result | Scan | Posterior) -> _Drawings:
-    if isinstance(thing, Event):
+def _drawings(thing: Measurement | Result | Scan | Posterior) -> _Drawings:
+    if isinstance(thing, Measurement):
         return {"event": partial(plot_event, thing)}
     if isinstance(thing, Result):
         return _of_result(thing)
@@ -79,7 +85,7 @@ def _drawings(thing: Event | Result | Scan | Posterior) -> _Drawings:
     )
 
 
-def plot(thing: Event | Result | Scan | Posterior, kind: str | None = None) -> Figure:
+def plot(thing: Measurement | Result | Scan | Posterior, kind: str | None = None) -> Figure:
     """One plot, as a matplotlib figure. ``kind`` is its file's name without ".png"; by default the first.
 
     A fit has "stokes", "footprint" and "field". A joint fit has "field" and "charge", and those three for

@@ -8,17 +8,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from stormfit.arrays import Array
-from stormfit.inference.likelihood import ROBUST_DOF, Likelihood
+from stormfit.events.measurement import ROBUST_DOF
 from stormfit.plots.labels import one_event, posterior_title
-from stormfit.plots.stokes import (
-    as_shown,
-    draw_data,
-    draw_residuals,
-    intensity_unit,
-    is_weak,
-    not_fitted,
-    stokes_sheet,
-)
 from stormfit.plots.style import (
     INNER,
     MANY,
@@ -26,6 +17,15 @@ from stormfit.plots.style import (
     QUANTILES,
     legend,
     segments,
+)
+from stormfit.plots.values import (
+    as_shown,
+    draw_data,
+    draw_residuals,
+    is_ratio,
+    is_weak,
+    not_fitted,
+    values_sheet,
 )
 from stormfit.results.posterior import Posterior
 from stormfit.results.result import EventFit
@@ -43,8 +43,7 @@ def _some_antennas(fit: EventFit, footprints: Array) -> tuple[EventFit, Array]:
         return fit, footprints
     used = np.flatnonzero(~event.masked)
     among = np.random.default_rng(0).permutation(len(used))[:MANY]
-    kept = {key: getattr(event, key)[..., used[among]] for key in ("x_m", "y_m", "stokes", "sigma", "masked")}
-    fewer = replace(fit, event=replace(event, stations=(), **kept), model=fit.model[:, used[among]])
+    fewer = replace(fit, event=event.at(used[among]), model=fit.model[:, used[among]])
     return fewer, footprints[..., among]
 
 
@@ -54,17 +53,17 @@ def plot_predictive(posterior: Posterior, number: int, footprints: Array) -> Fig
 
     whole, settings = posterior.result.events[number], posterior.result.run.fit
     fit, footprints = _some_antennas(whole, footprints)
-    event, used, unit = fit.event, ~fit.event.masked, intensity_unit(fit.event)[0]
-    models = as_shown(footprints, footprints[:, 0], unit)[:, : len(event.stokes)]
+    event, used = fit.event, ~fit.event.masked
+    models = as_shown(event, footprints, footprints[:, 0])[:, : len(event.values)]
     # Noise at evenly spaced quantiles, so that the bars do not jitter from one antenna to the next.
     shares = (np.arange(len(models)) + 0.5) / len(models)
     noise = stdtrit(ROBUST_DOF, shares) if settings.loss == "robust" else ndtri(shares)
-    errors = as_shown(event.sigma, event.stokes[0], unit)[:, used]
+    errors = as_shown(event, event.sigma, event.values[0])[:, used]
     predicted = np.quantile(models + noise[:, None, None] * errors, QUANTILES, axis=0, method="hazen")
-    likelihood = Likelihood.of(event, posterior.likelihood, robust=False).at(used)
-    residuals = likelihood.compare(np.ascontiguousarray(np.median(footprints, axis=0)[None]), 1.0)[0][0]
+    median = np.median(footprints, axis=0)[None]
+    residuals = event.at(used).compare(median, posterior.likelihood, robust=False, scale=1.0).residuals[0]
 
-    figure, blocks = stokes_sheet(fit, "")
+    figure, blocks = values_sheet(fit, "")
     what = (
         "posterior predictive"
         if fit is whole
@@ -78,14 +77,15 @@ def plot_predictive(posterior: Posterior, number: int, footprints: Array) -> Fig
         for line in above.lines:
             if line.get_marker() == "o":  # small, since the bars beneath are often no longer than a dot
                 line.set(markersize=max(0.55 * line.get_markersize(), 1.0), markeredgewidth=0)
-        clear = ~is_weak(event)[used] | (row == 0)
+        clear = ~is_weak(event)[used] | (not is_ratio(event, row))
         for i, colour, name in ((0, OUTER, "95%"), (1, INNER, "68%")):
             low, high = predicted[i, row, clear], predicted[-1 - i, row, clear]
             segments(
                 above, distance[clear], low, distance[clear], high, color=colour, lw=2.5, zorder=1, gid=name
             )
-        if row == 0:
-            above.set_ylim(top=np.clip(1.03 * predicted[-1, 0].max(), top := above.get_ylim()[1], 1.5 * top))
+        if not is_ratio(event, row):
+            top = above.get_ylim()[1]
+            above.set_ylim(top=np.clip(1.03 * predicted[-1, row].max(), top, 1.5 * top))
         if row < len(residuals):
             draw_residuals(below, fit, residuals[row], "k")
         else:

@@ -1,23 +1,16 @@
-"""The cached forward model: rows of shower parameters in, Stokes footprints out."""
+"""The cached forward model: rows of shower parameters in, footprints out."""
 
-import math
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
 from stormfit.arrays import Array
 from stormfit.parallel import computing
-from stormfit.radio.cache import RayCache, build_cache, output_order
+from stormfit.radio.assembly import assembly_for
+from stormfit.radio.cache import RayCache, build_cache
 from stormfit.radio.memory import check_budget
-from stormfit.radio.observation import METRES_PER_NS, polarised
-from stormfit.radio.plan import RADIUS_OFFSET_M, Plan
-from stormfit.radio.stokes import whole_trace
-from stormfit.radio.window import margin, windowed
-from stormfit.shower.family import CORE_X, CORE_Y
-from stormfit.simd import WIDTH
+from stormfit.radio.plan import Plan
 
-# A pulse's clock starts when radiation from this depth arrives. That hardly leaves a delay with radius.
-_CLOCK_DEPTH_GCM2 = 400.0
 # Fewer rows are faster in double precision, which needs no BLAS.
 _FEWEST_SINGLE_ROWS = 4
 
@@ -28,75 +21,22 @@ class Model:
     def __init__(self, cache: RayCache) -> None:
         self.cache = cache
         self.plan = cache.plan
-        self._radial_grid = RADIUS_OFFSET_M, self.plan.radius_step
-        self._oversampling = max(5 * self.plan.fineness, 4)
+        self._assembly = assembly_for(self.plan, cache.modes, cache.counts)
 
-    def stokes(self, rows: Array, x_m: Array, y_m: Array, single_precision: bool = False) -> Array:
-        """[row, (I, Q, U, V), antenna]."""
+    def observe(self, rows: Array, x_m: Array, y_m: Array, single_precision: bool = False) -> Array:
+        """[row, quantity, antenna]: I, Q, U and V, or else what the plan's observation asks for."""
         single_precision = single_precision and len(rows) >= _FEWEST_SINGLE_ROWS
         # Copies, since every kind of array (strided, read-only) would have the kernels compiled anew.
         rows, x_m, y_m = np.array(rows, float, order="C"), np.array(x_m, float), np.array(y_m, float)
-        out = np.empty((len(rows), 4, len(x_m)))
-        if not len(rows):
-            return out
-        transverse, charge = self._modes(rows, single_precision)
-        rest = rows, x_m, y_m, *self._radial_grid, out
-        if self.plan.observation.window_ns:
-            pulses = self._single_pulses if single_precision else self._pulses
-            windowed(
-                transverse, charge, self.cache.counts, pulses, self._half_window(self._oversampling), *rest
-            )
-        else:
-            whole_trace(transverse, charge, self.cache.counts, *rest)
-        return out
+        return self._assembly(*self._modes(rows, single_precision), rows, x_m, y_m)
 
     def peak_power(self, row: Array, x_m: float, y_m: float) -> float:
-        """The largest |X|² + |Y|² of the analytic signals at one antenna, in Stokes units per µs."""
-        n_radii, _, n_modes = self.cache.modes.shape
-        parts = np.zeros((3, n_radii, n_modes, 2))
-        parts[:, *output_order(self.cache.counts)] = np.vstack(
-            self._modes(np.array([row], float), single_precision=False)
-        )
-        signals = (parts @ [1, 1j]).transpose(1, 0, 2) @ self._signals(oversampling=32)
-        x, y = np.array([x_m - row[CORE_X]]), np.array([y_m - row[CORE_Y]])
-        peaks = [(np.abs(polarised(s[:, None], x, y)) ** 2).sum(axis=0).max() for s in signals]
-        return float(np.interp(np.hypot(x, y)[0], self.plan.radii_m, peaks))
+        """The largest power of the analytic signals at one antenna, in the model's unit per µs."""
+        return self._assembly.peak_power(*self._modes(np.array([row], float), False), row, x_m, y_m)
 
     def _modes(self, rows: Array, single_precision: bool) -> tuple[Array, Array]:
         transverse, charge, weights = self.plan.sources(rows, np.float32 if single_precision else np.float64)
         return self.cache.transverse(transverse, weights), self.cache.charge(charge, weights)
-
-    def _half_window(self, oversampling: float) -> float:
-        """In samples."""
-        observation = self.plan.observation
-        return (observation.window_ns or 0) / 2000 * oversampling * observation.width_mhz
-
-    def _signals(self, oversampling: float) -> Array:
-        """The modes' analytic signals [radius, mode, time], ``oversampling`` samples to 1/bandwidth."""
-        plan = self.plan
-        axis, observation = plan.family.axis, plan.observation
-        step_us = 1 / (oversampling * observation.width_mhz)
-        reach_us = margin(self._half_window(oversampling)) * step_us
-        latest_us = plan.latest_peak_m / METRES_PER_NS / 1000
-        searched = max(1.2 * latest_us / step_us, WIDTH)
-        count = WIDTH * math.ceil((searched + 2 * reach_us / step_us) / WIDTH)
-        times_us = np.arange(count) * step_us - 0.25 * latest_us - reach_us
-
-        source = max(float(axis.distance_at_depth(_CLOCK_DEPTH_GCM2)), 3000.0)
-        delay_m = (1 + axis.mean_refractivity(source)) * np.hypot(source, plan.radii_m) - source
-        clock = np.exp(2j * np.pi * np.outer(delay_m / METRES_PER_NS / 1000, plan.frequencies_mhz))
-        spectra = self.cache.modes.transpose(0, 2, 1) * (clock * np.sqrt(plan.weights_mhz))[:, None]
-        return spectra @ np.exp(2j * np.pi * np.outer(plan.frequencies_mhz, times_us))
-
-    @cached_property
-    def _pulses(self) -> Array:
-        rate_mhz = self._oversampling * self.plan.observation.width_mhz
-        signals = self._signals(self._oversampling) / math.sqrt(rate_mhz)
-        return np.stack([signals.real, signals.imag], axis=2)
-
-    @cached_property
-    def _single_pulses(self) -> Array:
-        return self._pulses.astype(np.float32)
 
 
 @lru_cache(maxsize=4)

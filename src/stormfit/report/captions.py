@@ -7,6 +7,8 @@ from stormfit.results.tables import CHARGE_ASSUMPTION
 _CAPTIONS = {
     "stokes": "Intensity and polarisation against distance from the fitted core, with the model at each "
     "antenna. Beneath each are the residuals, data minus model, with ±1σ shaded.",
+    "values": "The data against distance from the fitted core, with the model at each antenna. Beneath are "
+    "the residuals, data minus model, with ±1σ shaded.",
     "footprint": "The data, the model and the residuals (data minus model) at the antennas, in the shower "
     "plane. The cross marks the fitted core.",
     "field": "The fitted field against height. Its 1σ errors describe the best minimum alone; sample the "

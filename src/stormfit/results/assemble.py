@@ -8,7 +8,6 @@ import numpy as np
 
 from stormfit.arrays import Array
 from stormfit.events.checks import doubts
-from stormfit.inference.likelihood import Likelihood
 from stormfit.inference.problem import Dataset, Problem
 from stormfit.inference.uncertainty import estimate
 from stormfit.optimise.correlated_refit import correlated_refit
@@ -26,19 +25,19 @@ def event_doubts(problem: Problem) -> list[str]:
     repeats = [
         f"Events {i} and {j} ({second.name}) hold the same values. Counted twice, they make errors too small."
         for (i, first), (j, second) in combinations(enumerate(events, 1), 2)
-        if np.array_equal(first.stokes, second.stokes)
+        if np.array_equal(first.values, second.values)
     ]
     return repeats + [f"{e.name}: {doubt}" if problem.joint else doubt for e in events for doubt in doubts(e)]
 
 
-def _event_fit(problem: Problem, dataset: Dataset, values: Array, own_chi2: float | None) -> EventFit:
-    event = dataset.event
-    rows = dataset.layout.rows(values)
-    model = dataset.model.stokes(rows, event.x_m.copy(), event.y_m.copy())
-    scale = float(dataset.likelihood.compare(np.ascontiguousarray(model[..., ~event.masked]))[1][0])
-    residuals, _ = Likelihood.of(event, problem.run.fit.likelihood, robust=False).compare(model, scale)
-    core_m = float(rows[0, CORE_X]), float(rows[0, CORE_Y])
-    return EventFit(event, scale * model[0], residuals[0], scale, core_m, own_chi2)
+def _event_fit(dataset: Dataset, values: Array, own_chi2: float | None) -> EventFit:
+    event, likelihood, row = dataset.event, dataset.likelihood, dataset.layout.rows(values)[0]
+    model = dataset.expected(values, at=event)
+    found = event.compare(model, likelihood.kind, likelihood.robust)
+    core_m = float(row[CORE_X]), float(row[CORE_Y])
+    return EventFit(
+        event, found.scaled(model)[0], found.residuals[0], float(found.scales[0]), core_m, own_chi2
+    )
 
 
 def layers_name(count: int) -> str:
@@ -65,7 +64,7 @@ def make_result(
     """``notes`` go among the warnings, after the fit's own."""
     space, x = problem.space, valleys[0].x
     fits = tuple(
-        _event_fit(problem, dataset, space.values(x[None]), own_chi2[i] if own_chi2 else None)
+        _event_fit(dataset, space.values(x[None]), own_chi2[i] if own_chi2 else None)
         for i, dataset in enumerate(problem.datasets)
     )
     estimates = estimate(problem, x)

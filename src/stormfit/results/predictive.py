@@ -31,9 +31,9 @@ def draw_values(posterior: Posterior, count: int) -> list[dict[str, float]]:
 
 
 def draw_footprints(posterior: Posterior, count: int) -> list[Array]:
-    """For each event the model [draw, (I, Q, U, V), antenna] in its units, at its unmasked antennas."""
+    """For each event the model [draw, row, antenna] in its units, at its unmasked antennas."""
     with computing():
         problem = sampled_problem(posterior.result)
         values = problem.space.values(_points(posterior, count))
-        models = [(dataset, dataset.stokes(values, single_precision=True)) for dataset in problem.datasets]
-        return [model * dataset.likelihood.compare(model)[1][:, None, None] for dataset, model in models]
+        models = [(dataset, dataset.expected(values, single_precision=True)) for dataset in problem.datasets]
+        return [dataset.likelihood.compare(model).scaled(model) for dataset, model in models]

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stormfit.arrays import Array
-from stormfit.events.event import STOKES, Event
-from stormfit.results.tables import Printable, TextTable, fit_tables
+from stormfit.events.measurement import Measurement
+from stormfit.results.names import with_error
+from stormfit.results.tables import CHARGE_ASSUMPTION, Printable, TextTable, heading
 from stormfit.settings.run import Run
 
 if TYPE_CHECKING:
@@ -22,11 +23,12 @@ INPUT = "input"
 class EventFit:
     """One event beside the model, at all its antennas, masked or not.
 
-    ``model`` has the rows I, Q, U, V, multiplied by ``scale`` into the event's units. ``residuals`` are in σ,
-    with a row for each Stokes parameter fitted. ``own_chi2`` is what a joint fit's event reaches alone.
+    ``model`` has the observable's rows, such as I, Q, U, V, multiplied by ``scale`` into the event's units.
+    ``residuals`` are in σ, for each row that was fitted.
+    ``own_chi2`` is what a joint fit's event reaches alone.
     """
 
-    event: Event
+    event: Measurement
     model: Array
     residuals: Array
     scale: float
@@ -41,7 +43,7 @@ class EventFit:
     @property
     def chi2_stokes(self) -> dict[str, float]:
         sums = (self.residuals[:, ~self.event.masked] ** 2).sum(axis=1)
-        return dict(zip(STOKES, sums.tolist(), strict=False))
+        return dict(zip(self.event.row_names, sums.tolist(), strict=False))
 
     @property
     def chi2(self) -> float:
@@ -139,7 +141,7 @@ class Result(Printable):
         return self.minima[0].cost if self.run.fit.loss == "robust" else self.chi2
 
     def tables(self) -> list[TextTable]:
-        return fit_tables(self)
+        return _fit_tables(self)
 
 
 def shower_of(result: Result, event: int = 0, values: Mapping[str, float] | None = None) -> "Shower":
@@ -148,3 +150,67 @@ def shower_of(result: Result, event: int = 0, values: Mapping[str, float] | None
 
     layout = lay_out(result.run, [fit.event.frame for fit in result.events], result.joint)[1][event]
     return layout.family.member(layout.row({**result.values, **(values or {})}))
+
+
+def _cell(result: Result, name: str) -> str:
+    if name in result.undetermined:
+        return "undetermined"
+    return with_error((result.values | result.derived)[name], result.errors[name])
+
+
+def _quality(result: Result) -> TextTable:
+    rows, names = [], list(dict.fromkeys(name for fit in result.events for name in fit.event.row_names))
+    for fit in result.events:
+        sums = fit.chi2_stokes
+        alone = [] if fit.own_chi2 is None else [f"{fit.own_chi2:.1f}"]
+        by_row = [f"{sums[s]:.1f}" if s in sums else "" for s in names]
+        rows.append([fit.event.name, str(fit.n_data), f"{fit.chi2:.1f}", *alone, *by_row])
+    freedom = (
+        f"{result.n_free} free parameters" if result.n_free else "at the values given: nothing was fitted"
+    )
+    alone = [] if result.events[0].own_chi2 is None else ["χ² alone"]
+    title = f"{result.name}: χ² = {result.chi2:.1f} for {result.n_data} values, {freedom}"
+    return TextTable(title, ["event", "values", "χ²", *alone, *(f"χ² of {s}" for s in names)], rows)
+
+
+def _grid(result: Result, title: str, word: str, note: str = "") -> list[TextTable]:
+    """A row for each layer, node or event, and a column for each of its quantities."""
+    names = [n.split(".") for n in result.values | result.derived if n.startswith(word) and n.count(".") == 1]
+    owners, keys = (list(dict.fromkeys(name[i] for name in names)) for i in range(2))
+    rows = [
+        [owner.removeprefix(word), *(_cell(result, f"{owner}.{key}") for key in keys)] for owner in owners
+    ]
+    return [TextTable(title, [word, *map(heading, keys)], rows, note)] if rows else []
+
+
+def _others(result: Result) -> list[TextTable]:
+    names = [
+        name
+        for name in result.values
+        if not name.startswith(("layer", "node", "event"))
+        and (result.errors[name] != 0 or name.startswith(("xmax", "core")))
+    ]
+    rows = [[heading(name), _cell(result, name)] for name in names]
+    return [TextTable("Shower", ["parameter", "value"], rows)] if rows else []
+
+
+def _minima(result: Result) -> list[TextTable]:
+    if len(result.minima) < 2:
+        return []
+    minima = result.minima
+    rows = [["χ²", *(f"{minimum.chi2:.1f}" for minimum in minima)]]
+    shown = [name for name in result.free if name not in result.undetermined]
+    rows += [[heading(name), *(f"{minimum.values[name]:.4g}" for minimum in minima)] for name in shown]
+    return [TextTable("Distinct minima", ["", "best", *(f"rival {i}" for i in range(1, len(minima)))], rows)]
+
+
+def _fit_tables(result: Result) -> list[TextTable]:
+    note = CHARGE_ASSUMPTION if result.joint else "Angles count from v×B towards v×(v×B)."
+    return [
+        _quality(result),
+        *_grid(result, "Field, from the top down", "layer", note),
+        *_grid(result, "Field at the nodes, from the ground up", "node", note),
+        *_grid(result, "Showers", "event"),
+        *_others(result),
+        *_minima(result),
+    ]

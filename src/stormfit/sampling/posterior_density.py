@@ -31,9 +31,8 @@ class Density:
 
     @cached_property
     def _single_precision(self) -> bool:
-        signal = max(
-            (p.likelihood.stokes[0].max() * p.likelihood.weights).max() for p in self.problem.datasets
-        )
+        events = [dataset.likelihood.data for dataset in self.problem.datasets]
+        signal = max(event.brightness.max() / event.sigma.min() for event in events)
         return bool(signal < 1 / _FINEST_ERROR)
 
     def _values(self, points: Array) -> Array:

@@ -17,6 +17,7 @@ class DataTable(Table):
     """
 
     event: str | None = None
+    unit: str | None = None
     event_id: Annotated[str, BeforeValidator(str)] | None = None
     mask_antennas: tuple[Annotated[Whole, Field(ge=1)], ...] = ()
     mask_stations: tuple[str, ...] = ()

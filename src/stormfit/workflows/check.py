@@ -11,7 +11,6 @@ from stormfit.errors import InputError
 from stormfit.events.checks import doubts
 from stormfit.geometry.atmosphere import US_STANDARD
 from stormfit.io.atomic import claim_file, replacing
-from stormfit.io.tables.event_csv import event_columns
 from stormfit.workflows.inputs import EventLike, RunLike, as_event, own_run
 
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg")
@@ -109,6 +108,6 @@ def check(
         site={**vars(read.site), "atmosphere": atmosphere},
         band_mhz=read.band_mhz,
         window_ns=read.window_ns,
-        sums={name: float(column.sum()) for name, column in event_columns(read).items()},
+        sums={name: float(column.sum()) for name, column in read.columns().items()},
         warnings=(*run.notes, *doubts(read)),
     )

@@ -5,6 +5,7 @@ from typing import Any
 
 from stormfit.errors import InputError
 from stormfit.events.event import Event
+from stormfit.events.measurement import Measurement
 from stormfit.io.atomic import claim_file
 from stormfit.io.mgmr3d.event_dat import write_event_dat
 from stormfit.io.run_file import is_run_file, write_run
@@ -29,7 +30,7 @@ def convert(
         )
     claim_file(target, overwrite)
     if suffix == ".toml":
-        if isinstance(source, Event) or not (isinstance(source, Run) or is_run_file(source)):
+        if isinstance(source, Measurement) or not (isinstance(source, Run) or is_run_file(source)):
             raise InputError(f"{target}: only a run (.in or .toml) gives a run file; write an event as .csv")
         if run is not None:
             raise InputError(f"{target}: a second run has no part in converting a run; leave it out")
@@ -40,6 +41,8 @@ def convert(
         raise InputError(f"{target}: a run is not an event; end the name in .toml")
     event = as_event(source, own_run(source, run, **shortcuts))
     if suffix == ".dat":
+        if not isinstance(event, Event):
+            raise InputError(f"{target}: only Stokes parameters are written as .dat; end the name in .csv")
         return [*event.notes, *write_event_dat(event, target)]
     write_event_csv(event, target)
     return list(event.notes)

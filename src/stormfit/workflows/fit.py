@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from stormfit.errors import InputError
-from stormfit.events.event import Event
+from stormfit.events.measurement import Measurement
 from stormfit.inference.problem import Problem, build_problem
 from stormfit.optimise.joint_starts import fit_alone, joint_seeds, own_chi2
 from stormfit.optimise.minima import minimise
@@ -27,14 +27,16 @@ _FITTING_OFF = (
 )
 
 
-def storm_events(events: Sequence[EventLike], run: Run) -> list[Event]:
+def storm_events(events: Sequence[EventLike], run: Run) -> list[Measurement]:
     """The events of a joint fit. Each keeps its own direction, whatever the run says."""
-    if isinstance(events, str | Path | Event) or len(events) < 2:
+    if isinstance(events, str | Path | Measurement) or len(events) < 2:
         raise InputError("a joint fit needs a list of two or more events; fit a single event with 'fit'")
     return [as_event(event, run.updated(data={"keep_direction": True})) for event in events]
 
 
-def prepare(events: Sequence[Event], run: Run, progress: Progress, known: Sequence[Model] = ()) -> Problem:
+def prepare(
+    events: Sequence[Measurement], run: Run, progress: Progress, known: Sequence[Model] = ()
+) -> Problem:
     progress("Building the ray cache", 0.0)
     problem = build_problem(events, run, len(events) > 1, known)
     progress("Building the ray cache", 1.0)
@@ -53,7 +55,7 @@ def solve(
 
 
 def _fit(
-    events: Sequence[Event],
+    events: Sequence[Measurement],
     run: Run,
     seed: int,
     out: str | Path | None,

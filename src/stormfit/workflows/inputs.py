@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from stormfit.arrays import Array
 from stormfit.errors import InputError
-from stormfit.events.event import LOFAR_BAND_MHZ, Event
+from stormfit.events.measurement import LOFAR_BAND_MHZ, Measurement
 from stormfit.events.selection import apply_run
 from stormfit.geometry.frame import Frame, Site
 from stormfit.io.readers import load_event
@@ -18,7 +18,7 @@ from stormfit.radio.observation import Observation
 from stormfit.settings.run import Run
 from stormfit.settings.shortcuts import shortcut_tables
 
-EventLike = Event | str | Path
+EventLike = Measurement | str | Path
 RunLike = Run | str | Path | None
 
 
@@ -29,9 +29,9 @@ def as_run(run: RunLike, **shortcuts: Any) -> Run:
     return settings.updated(**tables) if tables else settings
 
 
-def as_event(event: EventLike, run: RunLike = None) -> Event:
+def as_event(event: EventLike, run: RunLike = None) -> Measurement:
     """The event with the run applied. A run file in the event's place is followed to the event it names."""
-    if isinstance(event, Event):
+    if isinstance(event, Measurement):
         return apply_run(event, as_run(run))
     if not is_run_file(event):
         return load_event(event, as_run(run))
@@ -43,7 +43,7 @@ def as_event(event: EventLike, run: RunLike = None) -> Event:
 
 def own_run(event: EventLike, run: RunLike, **shortcuts: Any) -> Run:
     """The run that is given, or else the run file that stands in the event's place."""
-    if run is None and not isinstance(event, Event) and is_run_file(event):
+    if run is None and not isinstance(event, Measurement) and is_run_file(event):
         run = event
     return as_run(run, **shortcuts)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from stormfit.errors import InputError
-from stormfit.events.event import Event
+from stormfit.events.measurement import Measurement
 from stormfit.io.folder import claim_folder, owned_files, staging
 from stormfit.parallel import computing
 from stormfit.parameters.rows import lay_out
@@ -25,13 +25,17 @@ from stormfit.settings.tables import DEFAULT_PEAK_PARTICLES
 
 _USUAL_FILES = (
     *(f"{table}.csv" for table in ("event", "model", "currents", "scan")),
-    *(f"{plot}.png" for plot in ("stokes", "footprint", "field", "charge", "ranking", "rivals")),
+    *(f"{plot}.png" for plot in ("stokes", "values", "footprint", "field", "charge", "ranking", "rivals")),
     "report.html",
 )
 
 
 def claim(
-    out: str | Path | None, overwrite: bool, run: Run, events: Sequence[Event], subfolders: Sequence[str] = ()
+    out: str | Path | None,
+    overwrite: bool,
+    run: Run,
+    events: Sequence[Measurement],
+    subfolders: Sequence[str] = (),
 ) -> None:
     """Find the clashes before the computing starts."""
     names = [*_USUAL_FILES, *(name for name, _ in requested_positions(run.output))]
@@ -64,7 +68,7 @@ def _write_requests(result: Result, number: int, prefix: str, folder: Path, plot
     )
     for name, from_core in requests.items():
         at = from_core + core
-        stokes = model.stokes(layout.row(result.values)[None], at.real.copy(), at.imag.copy())[0]
+        stokes = model.observe(layout.row(result.values)[None], at.real.copy(), at.imag.copy())[0]
         write_footprint(folder / f"{prefix}{name}", from_core, core, fit.scale * stokes)
     if (distances_m := result.run.output.distances_m) and not result.joint:
         from stormfit.workflows.pulse import write_pulses_at_distances

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from stormfit.arrays import Array
 from stormfit.errors import InputError
-from stormfit.events.event import Event
+from stormfit.events.measurement import Measurement
 from stormfit.inference.problem import Problem
 from stormfit.optimise.joint_starts import fit_alone, joint_seeds, own_chi2
 from stormfit.optimise.layer_scan import climb
@@ -122,7 +122,7 @@ def scan(
     A list of events is fitted jointly. Each entry of ``profiles`` is a parameter's name, or a dict of one or
     two names with their grids, where None asks for a grid about the best fit.
     """
-    given = [event] if isinstance(event, str | Path | Event) else list(event)
+    given = [event] if isinstance(event, str | Path | Measurement) else list(event)
     settings = own_run(given[0], run, **shortcuts) if len(given) == 1 else as_run(run, **shortcuts)
     events = [as_event(given[0], settings)] if len(given) == 1 else storm_events(given, settings)
     by_count, by_name = _runs(settings, layers)

@@ -58,7 +58,7 @@ def _compute(run: Run, frame: Frame, observation: Observation, x_m: Array, y_m: 
     with computing():
         model = model_for(layout.plan(pinned(space), observation, x_m, y_m, run.model.accuracy))
         unit = FLUENCE_EV_M2 * (run.shower.peak_particles or DEFAULT_PEAK_PARTICLES) ** 2
-        return _Footprint(model, row, values, unit, unit * model.stokes(row[None], x_m, y_m)[0])
+        return _Footprint(model, row, values, unit, unit * model.observe(row[None], x_m, y_m)[0])
 
 
 def footprint(run: RunLike, x_m: ArrayLike, y_m: ArrayLike, **shortcuts: Any) -> Array:

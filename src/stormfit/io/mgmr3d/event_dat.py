@@ -8,11 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from stormfit.errors import InputError
-from stormfit.events.event import LOFAR_BAND_MHZ, STOKES, Event
+from stormfit.events.event import SIGMAS, STOKES, Event
+from stormfit.events.measurement import LOFAR_BAND_MHZ, Measurement
 from stormfit.geometry.frame import Site
 from stormfit.io.atomic import write_text
 from stormfit.io.tables.event_header import Header, header_lines, read_header, unwrap
-from stormfit.io.tables.event_rows import COLUMN_NAMES, GROUND, PLANE, SIGMAS, WORDS, Rows, build_event
+from stormfit.io.tables.event_rows import COLUMN_NAMES, GROUND, PLANE, WORDS, Rows, build_event
 from stormfit.io.tables.reader import (
     MAX_TITLE_LINES,
     add_remark,
@@ -42,7 +43,7 @@ def is_dat(text: Text) -> bool:
     return marked or text.path.suffix.lower() == ".dat"
 
 
-def dat_event(text: Text, run: Run) -> Event:
+def dat_event(text: Text, run: Run) -> Measurement:
     remarks, lines, scintillators = _sort_lines(text)
     above = [(index, unwrap(text.lines[index])) for index in remarks if index < lines[0]]
     titles = next((found for _, line in above if (found := _titles(line))), [])

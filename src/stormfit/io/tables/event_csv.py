@@ -5,29 +5,20 @@ from typing import Any
 
 from stormfit.arrays import Array
 from stormfit.errors import InputError
-from stormfit.events.event import STOKES, Event, first_fault
+from stormfit.events.event import SIGMAS, STOKES, Event
+from stormfit.events.measurement import OBSERVABLES, Measurement, first_fault
 from stormfit.events.selection import apply_run
 from stormfit.io.tables.event_header import header_lines, read_header
-from stormfit.io.tables.event_rows import COLUMN_NAMES, GROUND, PLANE, SIGMAS, WORDS, Rows, build_event
+from stormfit.io.tables.event_rows import COLUMN_NAMES, GROUND, PLANE, WORDS, Rows, build_event
 from stormfit.io.tables.reader import TextTable, column_key, missing_columns, read_table
 from stormfit.io.tables.writer import write_table
 from stormfit.io.text.lines import Text, read_text
 from stormfit.settings.run import Run
 
 
-def event_columns(event: Event) -> dict[str, Any]:
-    """The numeric columns of an event, by their names in the table."""
-    return {
-        "x_m": event.x_m,
-        "y_m": event.y_m,
-        **dict(zip(STOKES, event.stokes, strict=False)),
-        **dict(zip(SIGMAS, event.sigma, strict=False)),
-    }
-
-
-def write_event_csv(event: Event, path: str | Path) -> None:
+def write_event_csv(event: Measurement, path: str | Path) -> None:
     """Write all that a fit needs, so that it reads back to the last bit."""
-    columns = event_columns(event)
+    columns: dict[str, Any] = event.columns()
     if event.stations:
         columns["station"] = event.stations
     if event.masked.any():
@@ -35,7 +26,7 @@ def write_event_csv(event: Event, path: str | Path) -> None:
     write_table(path, columns, header_lines(event))
 
 
-def read_event_csv(path: str | Path, run: Run | None = None) -> Event:
+def read_event_csv(path: str | Path, run: Run | None = None) -> Measurement:
     text, run = read_text(Path(path)), run or Run()
     table = find_event_table(text)
     if table is None:
@@ -44,7 +35,8 @@ def read_event_csv(path: str | Path, run: Run | None = None) -> Event:
 
 
 def find_event_table(text: Text) -> TextTable | None:
-    return read_table(text, COLUMN_NAMES, (PLANE, GROUND, ("I", "sigma_I")))
+    names = {column_key(name): name for kind in OBSERVABLES.values() for name in kind.column_names()}
+    return read_table(text, names | COLUMN_NAMES, (PLANE, GROUND, ("I", "sigma_I")))
 
 
 def no_table(text: Text) -> InputError:
@@ -54,20 +46,21 @@ def no_table(text: Text) -> InputError:
     )
 
 
-def table_event(table: TextTable, run: Run) -> Event:
+def table_event(table: TextTable, run: Run) -> Measurement:
     text = table.text
-    names = _position_names(table) + _stokes_names(table, run)
+    kind = next((k for k in OBSERVABLES.values() if set(k.column_names()) <= set(table.cells)), Event)
+    names = _position_names(table) + _stokes_names(table, run) if kind is Event else kind.column_names()
     header = read_header(text, ((index, text.lines[index]) for index in table.remarks))
     # pandas drops comment lines, so its users keep the direction in columns.
     for key, column in table.numbers([k for k in ("zenith_deg", "azimuth_deg") if k in table.cells]).items():
         for index, value in zip(table.rows, column.tolist(), strict=True):
             header.set(text, index, key, value)
-    if "Q" not in names and table.other_columns:
+    if kind is Event and "Q" not in names and table.other_columns:
         others = ", ".join(map(repr, table.other_columns))
         header.notes.append(f"The intensity alone was read: none of {others:.200} is Q, U or V.")
     header.notes += _unread_columns(table, names)
     words = {name: table.cells[name] for name in WORDS if name in table.cells}
-    return build_event(Rows(text, table.rows, table.numbers(names), words), header, run)
+    return build_event(Rows(text, table.rows, table.numbers(names), words), header, run, kind)
 
 
 def _unread_columns(table: TextTable, names: tuple[str, ...]) -> list[str]:

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from stormfit.events.event import Event
+from stormfit.events.measurement import OBSERVABLES, Measurement
 from stormfit.geometry.atmosphere import US_STANDARD, Atmosphere
 from stormfit.geometry.frame import Site
 from stormfit.io.tables.reader import looks_like_row
@@ -42,13 +42,15 @@ class Header:
         return Site(**given)
 
 
-def header_lines(event: Event) -> list[str]:
+def header_lines(event: Measurement) -> list[str]:
     lines = [f"name = {_quote(event.name)}"]
     lines += [f"{key} = {float(getattr(event, key))!r}" for key in ("zenith_deg", "azimuth_deg")]
     lines += [f"{key} = {float(getattr(event.site, key))!r}" for key in _SITE_KEYS]
     lines.append(f"band_mhz = {list(event.band_mhz)}")
     if event.window_ns:
         lines.append(f"window_ns = {event.window_ns!r}")
+    if event.unit:
+        lines.append(f"unit = {_quote(event.unit)}")
     lines += [f"comment = {_quote(comment)}" for comment in event.comments]
     lines += [f"note = {_quote(note)}" for note in event.notes]
     if event.site.atmosphere != US_STANDARD:
@@ -112,6 +114,12 @@ def _take(header: Header, text: Text, index: int, key: str, sign: str, value: st
         return False
     elif key == "name":
         header.values[key] = _unquote(value)
+    elif key == "unit":
+        unit = _unquote(value.partition("#")[0].strip()).replace("²", "2").replace("^", "").replace(" ", "")
+        known = (name for kind in OBSERVABLES.values() for name in kind.UNITS if name.lower() == unit.lower())
+        if (proper := next(known, None)) is None:  # such as "arbitrary", which declares nothing
+            return False
+        header.set(text, index, key, proper)
     elif key in ("comment", "note"):
         (header.notes if key == "note" else header.comments).append(_unquote(value))
     else:

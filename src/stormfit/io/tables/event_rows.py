@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from stormfit.arrays import Array
 from stormfit.errors import InputError
-from stormfit.events.event import LOFAR_BAND_MHZ, STOKES, Event, first_fault
+from stormfit.events.event import STOKES, Event
+from stormfit.events.measurement import LOFAR_BAND_MHZ, Measurement, first_fault
 from stormfit.events.selection import direction, ruled_sigma
 from stormfit.geometry.frame import Frame
 from stormfit.io.tables.event_header import Header
@@ -19,7 +21,6 @@ from stormfit.settings.run import Run
 
 PLANE = ("x_m", "y_m")
 GROUND = ("east_m", "north_m")
-SIGMAS = tuple(f"sigma_{name}" for name in STOKES)
 WORDS: tuple[str, ...] = ("station", "masked")
 
 _SPELLINGS = {
@@ -53,7 +54,7 @@ class Rows:
     words: Mapping[str, Sequence[str]]
 
 
-def build_event(rows: Rows, header: Header, run: Run) -> Event:
+def build_event(rows: Rows, header: Header, run: Run, kind: type[Measurement] = Event) -> Measurement:
     """Ground positions are projected here, so the run's direction and site are needed already."""
     text, numbers, values = rows.text, rows.numbers, header.values
     try:
@@ -61,14 +62,20 @@ def build_event(rows: Rows, header: Header, run: Run) -> Event:
         frame = Frame(zenith_deg, azimuth_deg, run.site_over(header.site()))
     except InputError as error:
         raise InputError(f"{text.path}: {error}") from None
-    stokes = np.array([numbers[name] for name in STOKES if name in numbers])
+    arrays: dict[str, Any] = {
+        name: numbers.get(columns)
+        if isinstance(columns, str)
+        else np.array([numbers[c] for c in columns if c in numbers])
+        for name, columns in kind.COLUMNS.items()
+    }
     with np.errstate(all="ignore"):  # what overflows is refused below, with its line
         x_m, y_m = _positions(numbers, frame)
-        if run.data.replaces_sigma:
-            sigma = ruled_sigma(stokes, run.data)
-        else:
-            sigma = np.array([numbers[name] for name in SIGMAS[: len(stokes)]])
-    if fault := first_fault(x_m, y_m, stokes, sigma):
+        if kind is Event:
+            arrays |= {"x_m": x_m, "y_m": y_m}
+            if run.data.replaces_sigma:
+                arrays["sigma"] = ruled_sigma(arrays["stokes"], run.data)
+    *_, measured, sigma = arrays.values()
+    if fault := first_fault(x_m, y_m, measured, sigma):
         raise text.error(rows.lines[fault[0]], f"antenna {fault[0] + 1} {fault[1]}")
     _check_last_row(rows, sigma)
     masked = _flags(rows)
@@ -78,14 +85,12 @@ def build_event(rows: Rows, header: Header, run: Run) -> Event:
             "The station names were read as Windows-1252; if they look wrong, save the file as UTF-8."
         )
     try:
-        return Event(
-            x_m,
-            y_m,
-            stokes,
-            sigma,
-            zenith_deg,
-            azimuth_deg,
-            frame.site,
+        return kind(
+            **arrays,
+            zenith_deg=zenith_deg,
+            azimuth_deg=azimuth_deg,
+            site=frame.site,
+            unit=values.get("unit"),
             band_mhz=values.get("band_mhz", LOFAR_BAND_MHZ),
             window_ns=values.get("window_ns"),
             name=values.get("name", text.path.stem),

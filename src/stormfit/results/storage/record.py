@@ -80,7 +80,7 @@ def to_record(result: Result) -> Record:
         **{key: getattr(result, key) for key in ("chi2", "n_data", "n_free", "n_layers", "aic", "bic")},
         "correlated_chi2": result.correlated_chi2,
         "n_nodes": len(result.run.node),
-        "chi2_stokes": {key: sum(s.get(key, 0) for s in stokes) for key in max(stokes, key=len)},
+        "chi2_stokes": {key: sum(s.get(key, 0) for s in stokes) for own in stokes for key in own},
         **tables,
         "errors": error_tables,
         "derived": {

@@ -10,8 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from stormfit.errors import InputError
-from stormfit.events.event import STOKES
-from stormfit.io.tables.event_csv import event_columns, read_event_csv, write_event_csv
+from stormfit.io.tables.event_csv import read_event_csv, write_event_csv
 from stormfit.io.tables.writer import write_table
 from stormfit.results.result import EventFit, Result
 from stormfit.results.storage.record import FORMAT_VERSION, Record, from_record
@@ -68,11 +67,13 @@ def write_events(result: Result, folder: Path) -> dict[str, str]:
         names += [_event_file(prefix), f"{prefix}model.csv"]
         write_event_csv(fit.event, folder / names[-2])
         columns = {
-            **event_columns(fit.event),
+            **fit.event.columns(),
             "masked": fit.event.masked.astype(int),
             "distance_m": fit.distance_m,
-            **{f"model_{name}": row for name, row in zip(STOKES, fit.model, strict=True)},
-            **{f"residual_{name}": row for name, row in zip(STOKES, fit.residuals, strict=False)},
+            **{f"model_{name}": row for name, row in zip(fit.event.row_names, fit.model, strict=True)},
+            **{
+                f"residual_{name}": row for name, row in zip(fit.event.row_names, fit.residuals, strict=False)
+            },
         }
         write_table(folder / names[-1], columns)
     return {name: checksum(folder / name) for name in names}
@@ -89,7 +90,7 @@ def _read_event(folder: Path, prefix: str, entry: Record, origin: Record) -> Eve
     lines = (folder / f"{prefix}model.csv").read_text(encoding="utf-8").splitlines()
     columns = dict(zip(lines[0].split(","), np.loadtxt(lines[1:], delimiter=",", ndmin=2).T, strict=True))
     model, residuals = (
-        np.array([columns[key] for name in STOKES if (key := f"{kind}_{name}") in columns])
+        np.array([columns[key] for name in event.row_names if (key := f"{kind}_{name}") in columns])
         for kind in ("model", "residual")
     )
     return EventFit(

@@ -1,4 +1,4 @@
-"""I, Q/I, U/I and V/I against distance from the core: the data, the model, and what is left between them."""
+"""Each row of an event against distance from the core: the data, the model, and the residuals."""
 
 import math
 from typing import Any
@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from stormfit.arrays import Array
-from stormfit.events.event import STOKES, Event
+from stormfit.events.measurement import Measurement
 from stormfit.plots.labels import one_event
 from stormfit.plots.style import (
     BLUE,
@@ -33,21 +33,36 @@ _RATIO_LIMIT = 1.25
 _BLOCK_IN = 3.15
 
 
-def intensity_unit(event: Event) -> tuple[float, str]:
-    """A power of ten that keeps the ticks short, and the label that goes with it."""
-    peak = float(np.abs(event.stokes[0, ~event.masked]).max(initial=0))
-    power = 0 if peak == 0 or 1 <= peak < 1000 else math.floor(math.log10(peak))
-    return 10.0**power, f"I ({power_of_ten(power)} data units)" if power else "I (data units)"
+def _unit_power(event: Measurement) -> int:
+    """A power of ten that keeps the ticks short."""
+    peak = float(np.abs(event.values[: 1 if event.RATIOS else None, ~event.masked]).max(initial=0))
+    return 0 if peak == 0 or 1 <= peak < 1000 else math.floor(math.log10(peak))
 
 
-def is_weak(event: Event) -> Array:
-    return event.stokes[0] < SIGNIFICANT_SIGMA * event.sigma[0]
+def is_ratio(event: Measurement, row: int) -> bool:
+    return event.RATIOS and row > 0
 
 
-def as_shown(stokes: Array, intensity: Array, unit: float) -> Array:
-    """[..., Stokes, antenna] as I in this unit, and the rest over ``intensity`` where that is positive."""
-    shown = stokes / np.where(intensity > 0, intensity, np.nan)[..., None, :]
-    shown[..., 0, :] = stokes[..., 0, :] / unit
+def row_title(event: Measurement, row: int) -> str:
+    return event.row_names[row].replace("_", " ") + f"/{event.row_names[0]}" * is_ratio(event, row)
+
+
+def row_label(event: Measurement, row: int, title: str | None = None) -> str:
+    """With the unit of ``as_shown``."""
+    power, unit = _unit_power(event), (event.unit or "data units").replace("2s", "² s").replace("2", "²")
+    unit = f"{power_of_ten(power)} {unit}" if power else unit
+    return row_title(event, row) if is_ratio(event, row) else f"{title or row_title(event, row)} ({unit})"
+
+
+def is_weak(event: Measurement) -> Array:
+    return event.significance < SIGNIFICANT_SIGMA
+
+
+def as_shown(event: Measurement, rows: Array, intensity: Array) -> Array:
+    """[..., row, antenna] in the labels' unit. Ratios are to ``intensity``, where that is positive."""
+    shown = rows / 10.0 ** _unit_power(event)
+    if event.RATIOS:
+        shown[..., 1:, :] = rows[..., 1:, :] / np.where(intensity > 0, intensity, np.nan)[..., None, :]
     return shown
 
 
@@ -80,11 +95,10 @@ def without_outliers(sizes: Array, least: float) -> float:
 def draw_data(
     axes: Axes, fit: EventFit, row: int, colour: str = BLUE, with_errors: bool = True
 ) -> list[Line2D]:
-    """One Stokes parameter of the event. Neither masked antennas nor noise sets the scale."""
+    """One row of the event. Neither masked antennas nor noise sets the scale."""
     event, distance = fit.event, fit.distance_m
-    unit, label = intensity_unit(event)
-    values, errors = (as_shown(rows, event.stokes[0], unit)[row] for rows in (event.stokes, event.sigma))
-    weak = ~event.masked & is_weak(event) & (row > 0)
+    values, errors = (as_shown(event, rows, event.values[0])[row] for rows in (event.values, event.sigma))
+    weak = ~event.masked & is_weak(event) & is_ratio(event, row)
     clear = ~event.masked & ~weak
     low, high = (values - errors)[clear], (values + errors)[clear]
     with_errors = with_errors and len(event) <= MANY
@@ -103,12 +117,14 @@ def draw_data(
         )
         if chosen.any()
     ]
-    if row:
-        axes.set(ylabel=f"{STOKES[row]}/I", ylim=(-_RATIO_LIMIT, _RATIO_LIMIT), yticks=(-1, -0.5, 0, 0.5, 1))
+    axes.set_ylabel(row_label(event, row))
+    if is_ratio(event, row):
+        axes.set(ylim=(-_RATIO_LIMIT, _RATIO_LIMIT), yticks=(-1, -0.5, 0, 0.5, 1))
     else:
-        peak = without_outliers(np.abs(values[clear]), np.abs(fit.model[0, clear]).max() / unit) or 1.0
+        model = as_shown(event, fit.model, fit.model[0])[row]
+        peak = without_outliers(np.abs(values[clear]), np.abs(model[clear]).max()) or 1.0
         bottom, top = np.clip(low.min(), -0.3 * peak, 0), np.clip(high.max(), peak, 1.5 * peak)
-        axes.set(ylabel=label, ylim=(bottom - 0.04 * top, 1.04 * top))
+        axes.set(ylim=(bottom - 0.04 * top, 1.04 * top))
     return drawn + _mark_beyond(axes, distance[clear], values[clear], colour)
 
 
@@ -127,10 +143,10 @@ def draw_residuals(axes: Axes, fit: EventFit, residuals: Array, colour: str = BL
     _mark_beyond(axes, distance, residuals, colour)
 
 
-def stokes_sheet(fit: EventFit, title: str) -> tuple[Figure, list[tuple[Axes, Axes]]]:
-    """For each Stokes parameter that was measured, a panel and a strip beneath it."""
-    count = len(fit.event.stokes)
-    figure = sheet(0.68 + _BLOCK_IN * (2 if count > 1 else 1.3), title)
+def values_sheet(fit: EventFit, title: str) -> tuple[Figure, list[tuple[Axes, Axes]]]:
+    """For each row that was measured, a panel and a strip beneath it."""
+    count = len(fit.event.values)
+    figure = sheet(0.68 + _BLOCK_IN * ((count + 1) // 2 if count > 1 else 1.3), title)
     width, height = (2.85, 1.85) if count > 1 else (6.6, 2.8)
     blocks = []
     for row in range(count):
@@ -153,10 +169,10 @@ def not_fitted(axes: Axes) -> None:
     axes.set_yticks([])
 
 
-def plot_stokes(result: Result, number: int = 0) -> Figure:
+def plot_values(result: Result, number: int = 0) -> Figure:
     fit = result.events[number]
-    figure, blocks = stokes_sheet(fit, event_title(result, number))
-    model = as_shown(fit.model, fit.model[0], intensity_unit(fit.event)[0])
+    figure, blocks = values_sheet(fit, event_title(result, number))
+    model = as_shown(fit.event, fit.model, fit.model[0])
     handles: dict[object, Line2D] = {}
     for row, (above, below) in enumerate(blocks):
         drawn = draw_data(above, fit, row)

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from stormfit import Event
-from stormfit.inference.likelihood import Likelihood
 from stormfit.radio.noise import Noise
 
 MODEL = np.array([1.0, 0.6, 0.0, 0.8])[:, None] * np.linspace(1, 5, 40)
@@ -11,8 +10,8 @@ MODEL = np.array([1.0, 0.6, 0.0, 0.8])[:, None] * np.linspace(1, 5, 40)
 def compared(kind, stokes, sigma=0.1, model=MODEL, robust=False):
     x_m = np.linspace(1, 900, model.shape[1])
     event = Event(x_m, 0 * x_m, stokes, np.broadcast_to(sigma, stokes.shape), 30.0, 0.0)
-    residuals, scales = Likelihood.of(event, kind, robust).compare(model[None])
-    return residuals[0], scales[0]
+    comparison = event.compare(model[None], kind, robust)
+    return comparison.residuals[0], comparison.scales[0]
 
 
 def measured():

@@ -1,0 +1,260 @@
+"""What every event has, whatever was measured. Each subclass is one observable."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+
+from stormfit.arrays import Array
+from stormfit.errors import InputError
+from stormfit.geometry.frame import Frame, Site
+from stormfit.limits import MAX_ANTENNAS, MAX_DISTANCE_M, MAX_FREQUENCY_MHZ
+from stormfit.radio.observation import Observation
+
+if TYPE_CHECKING:
+    from stormfit.settings.run import Run
+
+LOFAR_BAND_MHZ = (30.0, 80.0)
+MAX_WINDOW_NS = 1000.0
+# The robust loss is that of Student's t with this many degrees of freedom.
+ROBUST_DOF = 4.0
+# The robust scale starts from the least-squares one, and reweighs this many times.
+ROBUST_ROUNDS = 12
+OBSERVABLES: dict[str, type["Measurement"]] = {}
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Data less model, in units of σ, as residuals[shower, row, antenna].
+
+    ``scales`` [shower] turn the model's unit into the event's. ``gains`` [shower, antenna] are further
+    factors on the model, if the observable has any. The squares of ``penalties`` [shower, :] add to −2 ln L
+    outside any robust loss: they hold the priors of the gains, or the logarithm of a variance that depends
+    on the parameters.
+    """
+
+    residuals: Array
+    scales: Array
+    gains: Array | None = None
+    penalties: Array | None = None
+
+    def scaled(self, model: Array) -> Array:
+        """The model [shower, row, antenna] in the event's unit."""
+        return model * (self.scales[:, None] * (1.0 if self.gains is None else self.gains))[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """One shower, as the antennas saw it.
+
+    ``masked`` is the user's selection: such antennas are kept and shown, but not fitted.
+    ``notes`` are the doubts that arose in reading; a fit repeats them as warnings.
+    ``unit`` declares that the values are absolute, so that their scale measures the shower's size.
+
+    A subclass adds the arrays that ``COLUMNS`` names. It provides ``x_m`` and ``y_m`` in the shower plane,
+    and ``values`` and ``sigma`` as [row, antenna], whether as such arrays or as properties.
+    """
+
+    # Each array's column in a table, or its columns if it has several rows. The last two arrays are the
+    # measured values and their errors.
+    COLUMNS: ClassVar[Mapping[str, str | tuple[str, ...]]]
+    # The units that an event may declare, each with the model's unit for one particle at the maximum.
+    UNITS: ClassVar[Mapping[str, float]] = {}
+    # A fit's plots of these data, by their names in plots/gallery.py.
+    PLOTS: ClassVar[tuple[str, ...]] = ("values", "footprint")
+    # Whether plots show the later rows as ratios to the first.
+    RATIOS: ClassVar[bool] = False
+
+    zenith_deg: float
+    azimuth_deg: float
+    site: Site = field(default_factory=Site)
+    band_mhz: tuple[float, float] = LOFAR_BAND_MHZ
+    window_ns: float | None = None
+    name: str = "event"
+    comments: tuple[str, ...] = ()
+    stations: tuple[str, ...] = ()
+    masked: Array = field(default_factory=lambda: np.zeros(0, dtype=bool))
+    notes: tuple[str, ...] = ()
+    source: str | None = None
+    sha256: str | None = None
+    unit: str | None = None
+
+    if TYPE_CHECKING:
+
+        @property
+        def x_m(self) -> Array: ...
+        @property
+        def y_m(self) -> Array: ...
+        @property
+        def values(self) -> Array: ...
+        @property
+        def sigma(self) -> Array: ...
+
+    def __init_subclass__(cls) -> None:
+        OBSERVABLES[cls.__name__] = cls
+
+    def __post_init__(self) -> None:
+        for name, columns in self.COLUMNS.items():
+            try:
+                ndmin = 1 if isinstance(columns, str) else 2
+                values = np.array(getattr(self, name), dtype=float, ndmin=ndmin, order="C")
+            except (TypeError, ValueError):
+                raise InputError(f"{name} must be an array of numbers, with rows of one length") from None
+            self._freeze(name, values)
+        masked = np.array(self.masked if np.size(self.masked) else np.zeros(len(self)))
+        if not np.isin(masked, (0, 1)).all():
+            raise InputError("masked must hold True or False for each antenna, not antenna numbers")
+        self._freeze("masked", masked.astype(bool))
+        for name in ("comments", "stations", "notes"):
+            texts = getattr(self, name)
+            object.__setattr__(self, name, (texts,) if isinstance(texts, str) else tuple(map(str, texts)))
+        self._check_antennas()
+        self._check_rows()
+        self._check_observation()
+        with np.errstate(all="ignore"):
+            fault = first_fault(self.x_m, self.y_m, self.values, self.sigma)
+        if fault:
+            raise InputError(f"antenna {fault[0] + 1} {fault[1]}")
+        _ = self.frame
+
+    def __len__(self) -> int:
+        return int(getattr(self, next(iter(self.COLUMNS))).size)
+
+    @cached_property
+    def frame(self) -> Frame:
+        return Frame(self.zenith_deg, self.azimuth_deg, self.site)
+
+    @property
+    def ground_m(self) -> Array:
+        """[antenna, (east, north, up)]. The ground is taken as level, unless the event knows better."""
+        return self.frame.to_ground(np.column_stack([self.x_m, self.y_m]))
+
+    @property
+    def row_names(self) -> tuple[str, ...]:
+        """Of the model's rows. The data may have only the first few."""
+        return tuple(self.COLUMNS["values"])
+
+    @property
+    def brightness(self) -> Array:
+        """The total signal at each antenna, which guides the search."""
+        return self.values[0]
+
+    @property
+    def significance(self) -> Array:
+        """The brightness over its error."""
+        return self.values[0] / self.sigma[0]
+
+    @property
+    def observation(self) -> Observation:
+        """What the radio model is asked for."""
+        return Observation(self.band_mhz, self.window_ns)
+
+    @property
+    def model_unit(self) -> float | None:
+        """The scale is this times the square of the number of particles; None if the unit is unknown."""
+        return self.UNITS[self.unit] if self.unit else None
+
+    def expected(self, observed: Array) -> Array:
+        """The model's rows [shower, row, antenna], from what the radio model gives for ``observation``."""
+        return observed
+
+    def fitted_rows(self, likelihood: str) -> int:
+        """How many rows of residuals this kind of likelihood has."""
+        return len(self.values)
+
+    def compare(self, model: Array, likelihood: str, robust: bool, scale: float | None = None) -> Comparison:
+        """At all antennas. Unless the scale is given, it is solved for at those that are not masked."""
+        used = ~self.masked
+        measured, expected = (rows[..., used] / self.sigma[:, used] for rows in (self.values, model))
+        scales, belief = np.full((len(model), 1, 1), scale or 0.0), np.ones_like(expected)
+        for _ in range(0 if scale else 1 + ROBUST_ROUNDS * robust):
+            cross, square = (
+                np.sum(belief * expected * b, (1, 2), keepdims=True) for b in (measured, expected)
+            )
+            scales = cross / square
+            belief = 1 / (1 + (measured - scales * expected) ** 2 / ROBUST_DOF)
+        return Comparison((self.values - scales * model) / self.sigma, scales[:, 0, 0])
+
+    def with_run(self, run: "Run") -> Self:
+        """The event with those of the run's settings that only this observable understands."""
+        return self
+
+    def doubts(self) -> Iterator[str]:
+        """One sentence for each sign that the values are not what their file says."""
+        return iter(())
+
+    def at(self, antennas: Array) -> Self:
+        """The event at some of its antennas, given by their indices or as booleans."""
+        arrays: dict[str, Any] = {n: getattr(self, n)[..., antennas] for n in (*self.COLUMNS, "masked")}
+        stations = np.array(self.stations, dtype=object)[antennas] if self.stations else ()
+        return replace(self, stations=tuple(stations), **arrays)
+
+    @classmethod
+    def column_names(cls) -> tuple[str, ...]:
+        return tuple(np.hstack(list(cls.COLUMNS.values())).tolist())
+
+    def columns(self) -> dict[str, Array]:
+        """The numeric columns, by their names in a table."""
+        return {
+            column: row
+            for name, columns in self.COLUMNS.items()
+            for column, row in zip(
+                np.atleast_1d(columns).tolist(), np.atleast_2d(getattr(self, name)), strict=False
+            )
+        }
+
+    def _freeze(self, name: str, values: Array) -> None:
+        values.flags.writeable = False
+        object.__setattr__(self, name, values)
+
+    def _check_antennas(self) -> None:
+        n = len(self)
+        if not 0 < n <= MAX_ANTENNAS:
+            raise InputError(f"the event has {n:,} antennas; give between 1 and {MAX_ANTENNAS:,}")
+        flat = [name for name, columns in self.COLUMNS.items() if isinstance(columns, str)]
+        if any(getattr(self, name).shape != (n,) for name in (*flat, "masked")):
+            raise InputError(f"{', '.join(flat)} and masked must each hold one value for each antenna")
+        if len(self.stations) not in (0, n):
+            raise InputError(f"there are {len(self.stations)} station names for {n} antennas; give one each")
+
+    def _check_rows(self) -> None:
+        for name, columns in self.COLUMNS.items():
+            shape, proper = getattr(self, name).shape, (len(columns), len(self))
+            if not isinstance(columns, str) and shape != proper:
+                raise InputError(f"{name} has shape {shape}; for {len(self)} antennas it must be {proper}")
+
+    def _check_observation(self) -> None:
+        band = tuple(float(edge) for edge in np.ravel(self.band_mhz))
+        if len(band) != 2 or not 0 <= band[0] < band[1] <= MAX_FREQUENCY_MHZ:
+            raise InputError(
+                f"band_mhz = {list(band)} cannot be used; give [low, high] in MHz, with "
+                f"0 ≤ low < high ≤ {MAX_FREQUENCY_MHZ:g}"
+            )
+        if self.window_ns and not 0 < self.window_ns <= MAX_WINDOW_NS:
+            raise InputError(
+                f"window_ns = {self.window_ns:g} cannot be used; give up to {MAX_WINDOW_NS:g} ns, or 0 for "
+                "the whole trace"
+            )
+        if self.unit is not None and self.unit not in self.UNITS:
+            known = "".join(f'"{unit}", or ' for unit in self.UNITS)
+            raise InputError(f"unit = {self.unit!r:.40} does not suit these data; give {known}no unit")
+        object.__setattr__(self, "band_mhz", band)
+        object.__setattr__(self, "window_ns", float(self.window_ns) if self.window_ns else None)
+
+
+def first_fault(x_m: Array, y_m: Array, values: Array, sigma: Array) -> tuple[int, str] | None:
+    """The index of an antenna that no event can hold, with the cause and the remedy."""
+    finite = np.isfinite(np.vstack([x_m, y_m, values, sigma])).all(axis=0)
+    for bad, cause in (
+        (~finite, "holds a value that is not a finite number; correct or remove it"),
+        ((sigma <= 0).any(axis=0), "has an error σ ≤ 0; every σ must be positive"),
+        (
+            np.hypot(x_m / 2, y_m / 2) > MAX_DISTANCE_M / 2,  # halved, so that no input overflows
+            f"lies over {MAX_DISTANCE_M:g} m from the axis; give metres from near the core, or remove it",
+        ),
+    ):
+        if bad.any():
+            return int(np.argmax(bad)), cause
+    return None
