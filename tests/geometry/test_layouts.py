@@ -24,9 +24,9 @@ def test_the_lofar_layout_is_centred_on_cs002_with_cs003_to_the_north_west():
     assert np.linalg.norm(ground_m, axis=1).max() < 550
 
 
-def test_the_quick_reading_of_lofar_positions_equals_that_of_the_database():
-    for quick, whole in zip(layouts._from_tables(), layouts._from_database(), strict=True):
-        assert np.array_equal(quick, whole)
-    core = layouts.lofar_core()
-    centred_m = LofarAntennaDatabase().antenna_pqr("CS002LBA")
-    assert core.ground_m[core.stations.index("CS002")] == pytest.approx(centred_m, abs=1e-6)
+def test_the_lofar_positions_are_those_of_lofarantpos():
+    core, database = layouts.lofar_core(), LofarAntennaDatabase()
+    assert set(core.stations) == {a.station for a in database.antennas if a.station.startswith("CS")}
+    origin, axes = database.phase_centres["CS002LBA"], database.pqr_to_etrs["CS002LBA"]
+    for station, ground_m in zip(core.stations, core.ground_m, strict=True):
+        assert ground_m == pytest.approx((database.antenna_etrs(f"{station}LBA") - origin) @ axes, abs=1e-4)

@@ -42,39 +42,14 @@ def lofar(frame: Frame) -> tuple[Array, Array, tuple[str, ...]]:
 
 @cache
 def lofar_core() -> LofarCore:
-    """The core stations, from the lofarantpos package."""
-    try:
-        names, etrs_m, axes = _from_tables()
-    except (OSError, ValueError):  # a release that keeps its tables in another way
-        names, etrs_m, axes = _from_database()
-    stations = tuple(dict.fromkeys(names))
-    # CS002's first antenna is its centre, and its own axes are east, north and up to within 1e-4 rad.
-    ground_m = ((etrs_m - etrs_m[names.index("CS002")]) @ axes).reshape(len(stations), -1, 3)
+    """The core stations, as the lofarantpos package gives them.
+
+    Its figures are kept here because that package requires an obsolete ``pathlib``, which hides Python's own
+    after ``pip install --target``.
+    """
+    lines = Path(__file__).with_name("lofar_antennas.csv").read_text("utf-8").splitlines()
+    rows = [line.split(",") for line in lines if line.startswith("CS")]
+    stations = tuple(dict.fromkeys(row[0] for row in rows))
+    ground_m = np.array([row[1:] for row in rows], dtype=float).reshape(len(stations), -1, 3)
     ground_m.flags.writeable = False
     return LofarCore(stations, ground_m)
-
-
-def _from_tables() -> tuple[list[str], Array, Array]:
-    """Only the rows that are needed: every fit comes here, and the whole database is ten times slower."""
-    import lofarantpos
-
-    def rows(name: str, start: str) -> list[list[str]]:
-        text = (Path(lofarantpos.__file__).parent / "share" / "lofarantpos" / name).read_text("utf-8")
-        return [line.split(",") for line in text.splitlines() if line.startswith(start) and ",LBA," in line]
-
-    antennas = sorted(rows("etrs-antenna-positions.csv", "CS"), key=lambda row: (row[0], int(row[2])))
-    (axes,) = rows("rotation_matrices.dat", "CS002")
-    etrs_m = np.array([row[3:6] for row in antennas], dtype=float)
-    return [row[0] for row in antennas], etrs_m, np.array(axes[2:], dtype=float).reshape(3, 3)
-
-
-def _from_database() -> tuple[list[str], Array, Array]:
-    from lofarantpos.db import LofarAntennaDatabase
-
-    database = LofarAntennaDatabase()
-    antennas = sorted(
-        (a for a in database.antennas if a.antenna_type == "LBA" and a.station.startswith("CS")),
-        key=lambda antenna: (antenna.station, antenna.antenna_id),
-    )
-    etrs_m = np.array([antenna.etrs for antenna in antennas])
-    return [antenna.station for antenna in antennas], etrs_m, database.pqr_to_etrs["CS002LBA"]
