@@ -24,7 +24,7 @@ from stormfit.events.measurement import (
 from stormfit.events.selection import ruled_sigma
 from stormfit.geometry.lofar_match import match_lofar
 from stormfit.radio.noise import noise_modes
-from stormfit.radio.observation import FLUENCE_EV_M2
+from stormfit.radio.observation import FLUENCE_EV_M2, VOLT_SECONDS_PER_M
 from stormfit.settings.run import Run
 
 __all__ = ["LOFAR_BAND_MHZ", "MAX_WINDOW_NS", "SIGMAS", "STOKES", "Event", "first_fault"]
@@ -52,7 +52,7 @@ class Event(Measurement, _Arrays):
     """
 
     COLUMNS: ClassVar = {"x_m": "x_m", "y_m": "y_m", "stokes": STOKES, "sigma": SIGMAS}
-    UNITS: ClassVar = {"eV/m2": FLUENCE_EV_M2}
+    UNITS: ClassVar = {"eV/m2": FLUENCE_EV_M2, "V2s/m2": 1e6 * VOLT_SECONDS_PER_M**2}
     PLOTS = ("stokes", "footprint")
     RATIOS = True
 

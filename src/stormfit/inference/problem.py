@@ -9,6 +9,7 @@ from stormfit.arrays import Array
 from stormfit.errors import InputError
 from stormfit.events.measurement import Measurement
 from stormfit.inference.likelihood import Likelihood
+from stormfit.inference.priors import JointPrior
 from stormfit.parallel import each
 from stormfit.parameters.rows import Layout, lay_out, pinned
 from stormfit.parameters.space import Space
@@ -45,6 +46,7 @@ class Problem:
     joint: bool
     space: Space
     datasets: tuple[Dataset, ...]
+    priors: tuple[JointPrior, ...] = ()
 
     @property
     def layouts(self) -> list[Layout]:
@@ -72,6 +74,7 @@ class Problem:
         ]
         if self.space.has_priors:
             blocks.append(self.space.prior_residuals(x))
+        blocks += [prior.residuals(self.space, values) for prior in self.priors]
         return blocks[0] if len(blocks) == 1 else np.hstack(blocks)
 
     def cost(self, x: Array, single_precision: bool = False) -> Array:
