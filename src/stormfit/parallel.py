@@ -56,3 +56,9 @@ def each(function: Callable[[Piece], Done], pieces: Iterable[Piece]) -> list[Don
     """``map``, in order. A worker thread does not inherit the pool, so nested calls run in place."""
     pool, todo = _pool.get(), list(pieces)
     return list(pool.map(function, todo) if pool and len(todo) > 1 else map(function, todo))
+
+
+def in_order(function: Callable[[Piece], Done], pieces: Iterable[Piece]) -> Iterator[Done]:
+    """Like ``each``, but hands over every result as soon as it and those before it are done."""
+    pool = _pool.get()
+    return pool.map(function, pieces) if pool else map(function, pieces)
