@@ -11,7 +11,8 @@ from stormfit.parallel import each
 # Each step tries these multiples of its damping, which costs less than one wasted Jacobian.
 _TRIED = np.array([0.1, 1.0, 10.0])
 _GROUP = 32
-_STIFF = 1e9
+# This share of a matrix's trace is added to its diagonal. It outweighs the rounding of a singular matrix.
+_RIDGE = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,17 +51,26 @@ def limited_steps(problem: Problem, x: Array, matrix: Array, gradient: Array) ->
     """
     space = problem.space
     normals, touching = space.normals * space.scale, space.on_limit(x)
-    stiffness = _STIFF * np.trace(matrix, axis1=-2, axis2=-1)[..., None] / len(space)
+    trace, unit = np.trace(matrix, axis1=-2, axis2=-1)[..., None, None], np.eye(len(space))
     held = np.zeros((*matrix.shape[:-2], len(normals)), dtype=bool)
+    # This projects onto the directions that the held limits leave open. A stiff penalty in its place would
+    # round away the curvature of a parameter with little effect, such as the top of a layer without a field.
+    free, reduced = unit, matrix
     while True:
-        penalty = (normals.T * (held * stiffness)[..., None, :]) @ normals if held.any() else 0
-        step = -np.linalg.solve(matrix + penalty, gradient[..., None])[..., 0]
+        solved = np.linalg.solve(reduced + _RIDGE * trace * unit, free @ gradient[..., None])
+        step = -(free @ solved)[..., 0]
         crossing = touching & ~held & (step @ normals.T < 0)
         if not crossing.any():
             return step, held
         # One at a time, the worst first: holding it may turn the step away from the others.
         worst = np.where(crossing, step @ normals.T, 0).argmin(axis=-1)
-        held |= crossing & (np.arange(len(normals)) == worst[..., None])
+        newly = crossing & (np.arange(len(normals)) == worst[..., None])
+        held |= newly
+        closed = free @ (newly @ normals)[..., None]
+        square = (closed**2).sum(axis=-2, keepdims=True)
+        # A limit that follows from those already held closes nothing more.
+        free = free - closed * closed.swapaxes(-1, -2) / np.where(square > 1e-12, square, np.inf)
+        reduced = free @ matrix @ free + trace * (unit - free)
 
 
 def normal_equations(problem: Problem, x: Array) -> tuple[Array, Array, Array]:

@@ -35,7 +35,8 @@ def blind(problem: Problem, count: int, rng: np.random.Generator) -> Array:
     high = np.maximum(np.minimum(space.high[heights], _LIKELY_TOPS_KM[1]), space.low[heights] + 2)
     likely = rng.uniform(low, high, (count, len(heights)))
     drawn = np.sort(np.where(rng.random((count, 1)) < 0.75, likely, x[:, heights]), axis=1)
-    x[:, heights] = (drawn + space.gap_km * (np.arange(len(heights)) - len(heights) / 2))[:, ::-1]
+    spaced = (drawn + space.gap_km * (np.arange(len(heights)) - len(heights) / 2))[:, ::-1]
+    x[:, heights] = np.where(space.narrow[heights], x[:, heights], spaced)
 
     # The core is seldom far from the brightest antennas, though a ring has none at its centre.
     spread = rng.choice([20.0, 70.0, 150.0], count)
@@ -126,6 +127,6 @@ def varied(problem: Problem, parents: Array, count: int, rng: np.random.Generato
             values = {name: v for name, v in values.items() if name.rpartition(".")[0] != redrawn}
         elif kind == 5:
             values = {name: v for name, v in values.items() if "core_" in name}
-        x = space.point(values, other)
+        x = space.allowed(np.where(space.narrow, other, space.point(values, other)))
         children.append(space.move(x, rng.normal(size=len(space)) * space.scale * (1.2 if kind > 5 else 0.1)))
     return np.array(children)

@@ -15,10 +15,13 @@ import numpy as np
 
 from stormfit.arrays import Array
 from stormfit.errors import InputError
-from stormfit.parameters.specs import Spec
+from stormfit.parameters.specs import Spec, resolution
 
 # A point this near to a limit, in units of the parameter's scale, is on it.
 _ON_LIMIT = 1e-6
+# No scale exceeds this many times the parameter's range or its prior's σ, so that steps in units of the
+# scales stay of one order however narrowly a parameter is confined.
+_WIDEST_SCALE = 50.0
 
 
 def wrap(angle_deg: Array | float) -> Array:
@@ -41,6 +44,9 @@ class Space:
         self.scale = np.array([spec.scale for spec in free], dtype=float)
         self._tie_up()
         self.periodic = np.isinf(self.low)
+        room = np.minimum(self.high - self.low, [spec.prior[1] if spec.prior else np.inf for spec in free])
+        self.narrow = _WIDEST_SCALE * room < self.scale
+        self.scale = np.minimum(self.scale, _WIDEST_SCALE * room)
         self._pair_up()
         self._order()
 
@@ -86,7 +92,7 @@ class Space:
                 (end - offset) / factor for end in (spec.possible if beyond else (spec.low, spec.high))
             )
             self.low[i], self.high[i] = max(self.low[i], low), min(self.high[i], high)
-            if self.low[i] >= self.high[i]:
+            if not self.high[i] - self.low[i] > resolution(self.low[i], source.scale):
                 raise InputError(f"no value of {source.name} keeps {spec.name} within limits; change the tie")
             if math.isinf(self.low[i]) and factor != round(factor):
                 raise InputError(f"{source.name} goes round, so the tie of {spec.name} needs a whole factor")
@@ -100,6 +106,7 @@ class Space:
             and self.free[i - 1] == name.replace("angle_deg", "field_kvm")
             and self.low[i - 1] == 0
             and alone[i - 1 : i + 1].all()
+            and not self.narrow[i - 1 : i + 1].any()
         ]
         self.strengths, self.angles = np.array(pairs, dtype=int).reshape(-1, 2).T
         self.scale[self.angles] = self.scale[self.strengths]

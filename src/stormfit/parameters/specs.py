@@ -15,6 +15,8 @@ from stormfit.shower.family import Family
 VECTOR_KEYS = ("east_kvm", "north_kvm", "up_kvm")
 CORE_KEYS = ("core_x_m", "core_y_m")
 CORE_RANGE_M = 250.0
+# A prior whose mean lies this many σ beyond a default limit moves that limit; and this many, is an error.
+_PRIOR_REACH, _ABSURD_PRIOR = 3.0, 100.0
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,11 @@ class Spec:
         return self.name.endswith("angle_deg")
 
 
+def resolution(value: float, scale: float) -> float:
+    """The narrowest prior or range about this value in which derivatives survive double precision."""
+    return 1e-9 * max(abs(value) if math.isfinite(value) else 0, 10 * scale)
+
+
 def _spec(name: str, entry: Parameter | None, default: float | None, kind: Kind, free: bool = False) -> Spec:
     """``free`` says whether a bare number is a start or a constant."""
     entry = entry or Parameter()
@@ -95,6 +102,32 @@ def _spec(name: str, entry: Parameter | None, default: float | None, kind: Kind,
         low = max(entry.value - room, least) if entry.value < low else low
         high = min(entry.value + room, most) if entry.value > high else high
         note = f"{name} starts outside its default limits, which were widened to {low:g} to {high:g}."
+    if free and entry.prior and math.isfinite(low):
+        mean, sigma = entry.prior
+        if name.endswith("angle_deg"):
+            mean -= 360 * round((mean - (low + high) / 2) / 360)
+        if not low - _PRIOR_REACH * sigma <= mean <= high + _PRIOR_REACH * sigma:
+            room = max(0.1 * (high - low), _PRIOR_REACH * sigma)
+            wider = (
+                max(mean - room, least) if mean < low and entry.min is None else low,
+                min(mean + room, most) if mean > high and entry.max is None else high,
+            )
+            if wider != (low, high):
+                low, high = wider
+                note = (
+                    f"The prior of {name} lies outside its default limits, which were widened to {low:g} to "
+                    f"{high:g}."
+                )
+        if not low - _ABSURD_PRIOR * sigma <= mean <= high + _ABSURD_PRIOR * sigma:
+            raise InputError(
+                f"the prior of {name}, {entry.prior[0]:g} ± {sigma:g}, allows no value within its limits, "
+                f"{low:g} to {high:g}; move the prior or the limits"
+            )
+    middle, width = entry.prior if entry.prior and entry.prior[1] < high - low else (low, high - low)
+    if free and width <= resolution(middle, kind.scale):
+        value = middle if name.endswith("angle_deg") else min(max(middle, low), high)
+        note = f"{name} is confined to {width:g}, which is too narrow to fit, so it is fixed at {value:g}."
+        return Spec(name, value, False, low, high, kind.scale, True, note=note)
     if free and value is not None:
         value = min(max(value, low), high)
     return Spec(name, value, free, low, high, kind.scale, entry.value is not None, entry.prior, note=note)

@@ -26,6 +26,8 @@ _WARM_STEPS = 80
 _ANCHOR_SHARE = 0.12
 _MOST_COMPONENTS = 12
 _TRAINING_SAMPLES = 12_000
+# Chains are kept in single precision unless a coordinate's width is below this share of its value.
+_SINGLE_PRECISION_WIDTH = 2e-5
 _WARM, _STEP, _REFIT = range(3)
 
 
@@ -72,8 +74,9 @@ class Chains:
 def _scatter(target: Target, mode: tuple[Array, Array], count: int, rng: np.random.Generator) -> Array:
     """Walkers about a mode, at about half its width. A mode on many limits has few neighbours inside them."""
     centre, covariance = mode
-    sizes, axes = np.linalg.eigh(covariance)
-    root = axes * np.sqrt(np.maximum(sizes, 1e-16 * sizes[-1]))
+    widths = np.sqrt(np.diag(covariance))
+    sizes, axes = np.linalg.eigh(covariance / np.outer(widths, widths))
+    root = widths[:, None] * axes * np.sqrt(np.maximum(sizes, 1e-16 * sizes[-1]))
     found = centre[None]
     for attempt in range(200):
         parents = found[rng.integers(len(found), size=40 * count)]
@@ -105,10 +108,12 @@ def start_chains(target: Target, modes: Sequence[tuple[Array, Array]], seed: int
         .reshape(ENSEMBLES, -1)
     )
     walkers = points[:, -1].reshape(-1, points.shape[-1])[dealt]
+    resolved = (late.std(axis=(1, 2)) > _SINGLE_PRECISION_WIDTH * np.abs(late).max(axis=(1, 2))).all()
+    precision = np.float32 if resolved else np.float64
     return Chains(
         seed=seed,
-        points=np.empty((ENSEMBLES, 0, *walkers.shape[1:]), np.float32),
-        log_prob=np.empty((ENSEMBLES, 0, count), np.float32),
+        points=np.empty((ENSEMBLES, 0, *walkers.shape[1:]), precision),
+        log_prob=np.empty((ENSEMBLES, 0, count), precision),
         steps=np.empty(0, int),
         walkers=walkers,
         walkers_log_prob=log_prob[:, -1].ravel()[dealt],
@@ -125,8 +130,8 @@ def _advanced(target: Target, chains: Chains) -> Chains:
     kept = np.arange(chains.thinning - 1, BLOCK_STEPS, chains.thinning)
     return replace(
         chains,
-        points=np.concatenate([chains.points, points[:, kept]], axis=1, dtype=np.float32),
-        log_prob=np.concatenate([chains.log_prob, log_prob[:, kept]], axis=1, dtype=np.float32),
+        points=np.concatenate([chains.points, points[:, kept]], axis=1, dtype=chains.points.dtype),
+        log_prob=np.concatenate([chains.log_prob, log_prob[:, kept]], axis=1, dtype=chains.log_prob.dtype),
         steps=np.append(chains.steps, chains.step + 1 + kept),
         walkers=points[:, -1].copy(),
         walkers_log_prob=log_prob[:, -1].copy(),

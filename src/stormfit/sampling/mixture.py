@@ -124,7 +124,7 @@ def _component(samples: Array, shares: Array, bent: bool) -> tuple[Array, Array,
     mean = shares @ samples / total
     offsets = (samples - mean).T
     covariance = (offsets * shares) @ offsets.T / total
-    width = np.sqrt(np.diag(covariance) + 1e-12)
+    width = np.sqrt(np.diag(covariance) + 1e-22)
     sizes, directions = np.linalg.eigh(covariance / np.outer(width, width))
     # The floor keeps a component from collapsing onto a few walkers that stood still.
     axes = (directions / np.sqrt(np.maximum(sizes, 0) + 1e-7 + (n / total) ** 2)).T[::-1] / width
