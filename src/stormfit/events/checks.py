@@ -17,10 +17,10 @@ def doubts(event: Measurement) -> list[str]:
     return [*event.notes, *event.doubts(), *(doubt for check in checks if (doubt := check(event)))]
 
 
-def listed(chosen: Array) -> str:
+def listed(chosen: Array, most: int = 5) -> str:
     numbers = np.flatnonzero(chosen) + 1
-    more = f" and {len(numbers) - 5} more" if len(numbers) > 5 else ""
-    return f"antenna{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:5]))}{more}"
+    more = f" and {len(numbers) - most} more" if len(numbers) > most else ""
+    return f"antenna{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:most]))}{more}"
 
 
 def _duplicates(event: Measurement) -> str | None:

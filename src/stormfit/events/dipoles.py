@@ -1,7 +1,8 @@
 """The power in each of an antenna's two dipoles, as LOFAR measures it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
 from typing import ClassVar
@@ -9,22 +10,40 @@ from typing import ClassVar
 import numpy as np
 
 from stormfit.arrays import Array
-from stormfit.events.measurement import Measurement
-from stormfit.radio.observation import VOLT_SECONDS_PER_M
+from stormfit.errors import InputError
+from stormfit.events.checks import listed
+from stormfit.events.measurement import ROBUST_DOF, ROBUST_ROUNDS, Comparison, Measurement
+from stormfit.events.outliers import OUTLIER_SIGMA, station_outliers
+from stormfit.events.selection import ruled_sigma
+from stormfit.radio.observation import POWER_V2S, Observation
+from stormfit.radio.response import Response
+from stormfit.settings.run import Run
 
+LOFAR_WINDOW_NS = 55.0
 LOFAR_SAMPLE_NS = 5.0
 # LOFAR's error model: its noise is this much larger than that of independent samples, and its dipoles' gains
 # scatter by this share of the power.
 _NOISE_EXCESS = 1.9
 _GAIN_SCATTER = 0.05
+STATION_GAIN_ERROR = 0.05
 # Stations see a curved front from different sides, which alone makes them differ by a few degrees.
 _DISAGREEMENT_DEG = 5.0
+_GAIN_ROUNDS = 3
+_NO_RESPONSE = (
+    "dipole powers need the antenna's response towards the shower; pass --response with the folder of "
+    "LOFAR's LBA tables, or 'ideal', or set response under [observation]"
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DipoleEvent(Measurement):
     """``powers`` and ``errors`` are [dipole, antenna], for the dipoles X and Y, whose arms point south-west
-    and north-west. A power is ∫V² dt over the window, less the mean of the noise."""
+    and north-west; or they have one row, for the sum of both. A power is ∫V² dt over the window, less the
+    mean of the noise.
+
+    A fit needs the ``response`` towards the shower. It gives each station a gain on its powers, with the
+    prior 1 ± ``station_gain_error``.
+    """
 
     COLUMNS: ClassVar = {
         "east_m": "east_m",
@@ -33,14 +52,17 @@ class DipoleEvent(Measurement):
         "powers": ("power_x", "power_y"),
         "errors": ("sigma_x", "sigma_y"),
     }
-    # The model's powers are ∫|V|² dν over positive frequencies in MHz.
-    UNITS: ClassVar = {"V2s": 2e6 * VOLT_SECONDS_PER_M**2}
+    UNITS: ClassVar = {"V2s": POWER_V2S}
+    ON_GROUND = True
+    LOSS = "robust"
 
     east_m: Array
     north_m: Array
     up_m: Array
     powers: Array
     errors: Array
+    response: Response | None = None
+    station_gain_error: float = STATION_GAIN_ERROR
 
     @property
     def ground_m(self) -> Array:
@@ -64,7 +86,106 @@ class DipoleEvent(Measurement):
 
     @property
     def row_names(self) -> tuple[str, ...]:
-        return "power_x", "power_y"
+        return ("power_sum",) if self.is_summed else ("power_x", "power_y")
+
+    @property
+    def is_summed(self) -> bool:
+        return len(self.powers) == 1
+
+    @property
+    def brightness(self) -> Array:
+        return self.powers.sum(axis=0)
+
+    @property
+    def significance(self) -> Array:
+        return self.brightness / np.hypot.reduce(self.errors)
+
+    @property
+    def observation(self) -> Observation:
+        if not self._has_response:
+            raise InputError(f"{self.source or self.name}: {_NO_RESPONSE}")
+        return Observation(self.band_mhz, self.window_ns, self.response)
+
+    def expected(self, observed: Array) -> Array:
+        return observed.sum(axis=1, keepdims=True) if self.is_summed else observed
+
+    def compare(self, model: Array, likelihood: str, robust: bool, scale: float | None = None) -> Comparison:
+        """A given scale leaves every gain at 1."""
+        from stormfit.events.station_gains import solve_gains  # reading an event needs no numba
+
+        if scale is not None:
+            return super().compare(model, likelihood, robust, scale)
+        station, order, edges, data, weights = self._by_station
+        error = self.station_gain_error if len(edges) > 2 else 0.0
+        scales, gains = np.empty(len(model)), np.empty((len(model), len(edges) - 1))
+        rounds, dof = (ROBUST_ROUNDS, ROBUST_DOF) if robust else (_GAIN_ROUNDS, math.inf)
+        solve_gains(
+            model.reshape(len(model), -1).take(order, 1),
+            data,
+            weights,
+            edges,
+            error,
+            rounds,
+            dof,
+            scales,
+            gains,
+        )
+        residuals = (self.powers - (scales[:, None] * gains)[:, None, station] * model) / self.errors
+        return Comparison(residuals, scales, gains[:, station], (gains - 1) / error if error else None)
+
+    def with_run(self, run: Run) -> "DipoleEvent":
+        event, data = self, run.data
+        if data.reproject:
+            raise InputError("reproject is for positions in the shower plane, not on the ground; remove it")
+        if data.dipoles == "sum" or run.fit.likelihood == "intensity":
+            event = replace(event, powers=event.brightness, errors=np.hypot.reduce(event.errors))
+        if data.replaces_sigma:
+            event = replace(event, errors=np.vstack([ruled_sigma(row[None], data) for row in event.powers]))
+        if data.station_gain_error is not None:
+            event = replace(event, station_gain_error=data.station_gain_error)
+        if event.response and not event._has_response:  # it was for another direction or band
+            event = replace(event, response=None)
+        return event
+
+    def screened(self, run: Run) -> "DipoleEvent":
+        if run.data.keep_outliers or not (outliers := station_outliers(self) & ~self.masked).any():
+            return self
+        note = (
+            f"Set aside as outliers: {listed(outliers, 30)}, over {OUTLIER_SIGMA:g}σ from the rest of their "
+            "station. To fit them all the same, set keep_outliers = true under [data]."
+        )
+        return replace(self, masked=self.masked | outliers, notes=(*self.notes, note))
+
+    def doubts(self) -> Iterator[str]:
+        if not self._has_response:
+            yield f"It cannot be fitted yet: {_NO_RESPONSE}."
+
+    def columns(self) -> dict[str, Array]:
+        names = {"power_x": "power_sum", "sigma_x": "sigma_sum"} if self.is_summed else {}
+        return {names.get(name, name): column for name, column in super().columns().items()}
+
+    @property
+    def _has_response(self) -> bool:
+        return self.response is not None and self.response.serves(self.frame, self.band_mhz)
+
+    @cached_property
+    def _by_station(self) -> tuple[Array, ...]:
+        """Each antenna's station; then the fitted values' indices, edges, data and weights, by station."""
+        names, station = np.unique(self.stations or [""] * len(self), return_inverse=True)
+        key = np.tile(np.where(self.masked, len(names), station), len(self.powers))
+        order = np.argsort(key, kind="stable")
+        edges = np.searchsorted(key[order], np.arange(len(names) + 1))
+        return station, order, edges, self.powers.ravel()[order], 1 / self.errors.ravel()[order]
+
+    def _check_rows(self) -> None:
+        n = len(self)
+        if self.powers.shape not in ((2, n), (1, n)) or self.errors.shape != self.powers.shape:
+            raise InputError(
+                f"powers has shape {self.powers.shape} and errors {self.errors.shape}; for {n} antennas both "
+                f"must be (2, {n}), or (1, {n}) for the sum of the dipoles"
+            )
+        if not 0 <= self.station_gain_error <= 1:
+            raise InputError(f"station_gain_error = {self.station_gain_error:g} cannot be used; give 0 to 1")
 
 
 def lofar_errors(powers: Array, noise: Array, window_ns: float) -> Array:
@@ -87,8 +208,8 @@ def direction_notes(
     own = dict(zip(stations, zip(zeniths_deg, azimuths_deg, strict=True), strict=True))
     offsets = {name: _angle_deg(seen, (zenith_deg, azimuth_deg)) for name, seen in own.items()}
     apart = max((_angle_deg(*pair) for pair in combinations(list(own.values())[:100], 2)), default=0.0)
-    worst = max(offsets, key=offsets.__getitem__)
-    if max(apart, offsets[worst]) <= _DISAGREEMENT_DEG:
+    worst = max(offsets, key=offsets.__getitem__, default="")
+    if max(apart, offsets.get(worst, 0)) <= _DISAGREEMENT_DEG:
         return []
     who = f"The stations disagree on the direction by up to {apart:.0f}°, and " * (apart > _DISAGREEMENT_DEG)
     return [

@@ -22,6 +22,7 @@ MAX_WINDOW_NS = 1000.0
 ROBUST_DOF = 4.0
 # The robust scale starts from the least-squares one, and reweighs this many times.
 ROBUST_ROUNDS = 12
+_OFF_CENTRE_M = 150.0
 OBSERVABLES: dict[str, type["Measurement"]] = {}
 
 
@@ -66,6 +67,10 @@ class Measurement:
     PLOTS: ClassVar[tuple[str, ...]] = ("values", "footprint")
     # Whether plots show the later rows as ratios to the first.
     RATIOS: ClassVar[bool] = False
+    # Whether the positions were measured on the ground, so that a fit gives its core there too.
+    ON_GROUND: ClassVar[bool] = False
+    # The loss of a run that names none.
+    LOSS: ClassVar[str] = "squares"
 
     zenith_deg: float
     azimuth_deg: float
@@ -147,6 +152,15 @@ class Measurement:
         return self.values[0] / self.sigma[0]
 
     @property
+    def centre_m(self) -> tuple[float, float]:
+        """The middle of the region in which the core is sought: the origin, unless the signal is far off."""
+        weights = np.where(self.masked, 0, np.maximum(self.brightness, 0))
+        if not weights.any():
+            return 0.0, 0.0
+        x, y = np.average([self.x_m, self.y_m], axis=1, weights=weights / weights.max()).round().tolist()
+        return (x, y) if self.ON_GROUND or max(abs(x), abs(y)) > _OFF_CENTRE_M else (0.0, 0.0)
+
+    @property
     def observation(self) -> Observation:
         """What the radio model is asked for."""
         return Observation(self.band_mhz, self.window_ns)
@@ -179,6 +193,10 @@ class Measurement:
 
     def with_run(self, run: "Run") -> Self:
         """The event with those of the run's settings that only this observable understands."""
+        return self
+
+    def screened(self, run: "Run") -> Self:
+        """The event with any further antennas masked that the observable finds to be faulty."""
         return self
 
     def doubts(self) -> Iterator[str]:

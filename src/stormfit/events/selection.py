@@ -23,7 +23,7 @@ def apply_run(event: AnyEvent, run: Run | None) -> AnyEvent:
     if run is None:
         return event
     try:
-        return _with_masks(_with_settings(event, run).with_run(run), run.data)
+        return _with_masks(_with_settings(event, run).with_run(run), run.data).screened(run)
     except InputError as error:
         raise InputError(f"{event.source or event.name}: {error}") from None
 

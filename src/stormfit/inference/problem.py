@@ -11,10 +11,12 @@ from stormfit.events.measurement import Measurement
 from stormfit.inference.likelihood import Likelihood
 from stormfit.inference.priors import JointPrior
 from stormfit.parallel import each
-from stormfit.parameters.rows import Layout, lay_out, pinned
+from stormfit.parameters.derived import derived
+from stormfit.parameters.rows import Layout, lay_out, owner_of, pinned
 from stormfit.parameters.space import Space
 from stormfit.radio.model import Model, model_for
 from stormfit.settings.run import Run
+from stormfit.shower.family import CORE_X, CORE_Y
 
 # Steps of the difference quotients, in units of each parameter's scale, in double and in single precision.
 _DIFFERENCE = {False: 1e-6, True: 2e-3}
@@ -94,6 +96,18 @@ class Problem:
             sum((p.likelihood.compare(p.expected(values)).residuals ** 2).sum() for p in self.datasets)
         )
 
+    def derived(self, values: Array) -> dict[str, Array]:
+        """The quantities that follow from values[point, parameter]."""
+        out = derived(self.space, self.layouts, self.joint, values)
+        for number, dataset in enumerate(self.datasets):
+            if dataset.event.ON_GROUND:
+                east, north, _ = dataset.event.frame.to_ground(
+                    dataset.layout.rows(values)[:, [CORE_X, CORE_Y]]
+                ).T
+                owner = owner_of(number, self.joint)
+                out |= {f"{owner}core_east_m": east, f"{owner}core_north_m": north}
+        return out
+
     def linearise(self, x: Array, single_precision: bool = False) -> tuple[Array, Array]:
         """Residuals [point, value] and derivatives [point, step, value], from one call of the model.
 
@@ -137,7 +151,9 @@ def build_problem(
     count_values: bool = True,
 ) -> Problem:
     """Check what can be checked, then build each event's ray cache, unless a ``known`` model has its plan."""
-    space, layouts = lay_out(run, [event.frame for event in events], joint)
+    if run.fit.loss is None:
+        run = run.updated(fit={"loss": "robust" if any(e.LOSS == "robust" for e in events) else "squares"})
+    space, layouts = lay_out(run, [event.frame for event in events], joint, [e.centre_m for e in events])
     likelihoods = []
     for event in events:
         _check_antennas(event)

@@ -6,7 +6,6 @@ import numpy as np
 
 from stormfit.arrays import Array
 from stormfit.inference.problem import Problem
-from stormfit.parameters.derived import derived
 from stormfit.parameters.space import wrap
 
 _STEP = 1e-6
@@ -25,7 +24,7 @@ class Estimates:
 def _quantities(problem: Problem, x: Array) -> tuple[list[str], Array]:
     space = problem.space
     values = space.values(x)
-    more = derived(space, problem.layouts, problem.joint, values)
+    more = problem.derived(values)
     return [*space.names, *more], np.column_stack([values, *more.values()])
 
 

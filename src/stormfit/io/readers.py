@@ -10,6 +10,7 @@ from typing import Any
 from stormfit.errors import InputError
 from stormfit.events.measurement import Measurement
 from stormfit.events.selection import apply_run
+from stormfit.io.lofar.response import with_response
 from stormfit.io.mgmr3d.event_dat import dat_event, is_dat
 from stormfit.io.tables.event_csv import find_event_table, no_table, table_event
 from stormfit.io.text.lines import Text, is_hdf5, read_text
@@ -58,6 +59,11 @@ def _dat(source: Source, run: Run) -> Measurement | None:
 READERS: tuple[Callable[[Source, Run], Measurement | None], ...] = (_coreas, _table, _run_file, _dat)
 
 
+def prepared(event: Measurement, run: Run) -> Measurement:
+    """The event with the run's settings and masks, and with its antenna response."""
+    return with_response(apply_run(event, run), run)
+
+
 def load_event(path: str | Path, run: Run | None = None, **shortcuts: Any) -> Measurement:
     """Read an event in any of the formats that the manual lists, and apply the run to it."""
     source, run = Source(Path(path)), run or Run()
@@ -65,5 +71,5 @@ def load_event(path: str | Path, run: Run | None = None, **shortcuts: Any) -> Me
         run = run.updated(**tables)
     for reader in READERS:
         if (event := reader(source, run)) is not None:
-            return apply_run(event, run)
+            return prepared(event, run)
     raise no_table(source.text)

@@ -15,6 +15,7 @@ from stormfit.errors import InputError
 from stormfit.io.atomic import write_text
 from stormfit.io.tables.reader import column_key, read_table
 from stormfit.io.text.lines import Text, read_text
+from stormfit.radio.response import IDEAL
 from stormfit.settings.run import Run
 from stormfit.settings.tables import ProfileTable
 
@@ -90,6 +91,8 @@ def _resolve(tables: dict[str, Any], folder: Path) -> None:
 
     if event := named("data", "event"):
         tables["data"]["event"] = str(event)
+    if (response := named("observation", "response")) and tables["observation"]["response"] != IDEAL:
+        tables["observation"]["response"] = str(response)
     if atmosphere := named("site", "atmosphere"):
         from stormfit.io.coreas.gdas import read_gdas
 

@@ -1,7 +1,7 @@
 """From a run's named parameters to the rows of numbers that the forward model takes."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -84,8 +84,13 @@ class Layout:
             raise InputError("thickness_100_m can be fixed at 0 but not fitted down to it; give a larger min")
 
 
-def lay_out(run: Run, frames: Sequence[Frame], joint: bool = False) -> tuple[Space, list[Layout]]:
-    """The parameters of a run for showers from these directions."""
+def lay_out(
+    run: Run, frames: Sequence[Frame], joint: bool = False, centres_m: Sequence[tuple[float, float]] = ()
+) -> tuple[Space, list[Layout]]:
+    """The parameters of a run for showers from these directions.
+
+    Where the run says nothing of the core, it is sought about each shower's entry of ``centres_m``.
+    """
     if joint and (run.node or any(layer.field_kvm or layer.angle_deg for layer in run.layer)):
         raise InputError(
             "a joint fit shares a vector in each layer, and field_kvm and angle_deg belong to one shower; "
@@ -94,6 +99,10 @@ def lay_out(run: Run, frames: Sequence[Frame], joint: bool = False) -> tuple[Spa
     vector = joint or any(layer.is_vector for layer in run.layer)
     families = [family_of(run, frame) for frame in frames]
     scalars = [scalar_specs(run, family, owner_of(i, joint)) for i, family in enumerate(families)]
+    for columns, centre in zip(scalars, () if run.shower.core_m else centres_m, strict=False):
+        for column, shift in zip((col.CORE_X, col.CORE_Y), centre, strict=True):
+            core = columns[column]
+            columns[column] = replace(core, low=core.low + shift, high=core.high + shift)
     points = field_specs(run, vector)
     specs: list[Spec] = [spec for columns in scalars for spec in columns.values()]
     stack = [point[0].name for point in points]

@@ -6,11 +6,14 @@ import numpy as np
 
 from stormfit.arrays import Array
 from stormfit.constants import COULOMB_V_M, ELEMENTARY_CHARGE_C, SPEED_OF_LIGHT_M_S, VACUUM_PERMITTIVITY_F_M
+from stormfit.radio.response import Response
 
 WAVENUMBER_PER_MHZ = 2e6 * np.pi / SPEED_OF_LIGHT_M_S
 METRES_PER_NS = SPEED_OF_LIGHT_M_S * 1e-9
 # From the model's spectra to V/m/Hz, for each particle at the maximum.
 VOLT_SECONDS_PER_M = COULOMB_V_M / SPEED_OF_LIGHT_M_S
+# From the model's dipole powers (voltage spectra squared, times MHz) to V²·s, for each particle squared.
+POWER_V2S = 2e6 * VOLT_SECONDS_PER_M**2
 # From the model's Stokes parameters (spectra squared, times MHz) to eV/m², for each particle squared.
 FLUENCE_EV_M2 = (
     2e6 * VACUUM_PERMITTIVITY_F_M * SPEED_OF_LIGHT_M_S / ELEMENTARY_CHARGE_C * VOLT_SECONDS_PER_M**2
@@ -19,8 +22,11 @@ FLUENCE_EV_M2 = (
 
 @dataclass(frozen=True)
 class Observation:
+    """Stokes parameters of the field, or, with a ``response``, the powers of its two dipoles."""
+
     band_mhz: tuple[float, float] = (30.0, 80.0)
     window_ns: float | None = None
+    response: Response | None = None
 
     @property
     def width_mhz(self) -> float:

@@ -27,7 +27,7 @@ def margin(half: float) -> int:
     return max(int(half) + 3, 5)
 
 
-_margin = inlined(margin)
+peak_margin = inlined(margin)
 
 
 @inlined
@@ -87,7 +87,7 @@ def _vertex(power: Array, t: int) -> tuple[float, float]:
 
 
 @inlined
-def _find_peaks(power: Array, first: int, last: int, peaks: Array) -> int:
+def find_peaks(power: Array, first: int, last: int, peaks: Array) -> int:
     """List the time and the share of the highest peak and its rivals, and return their number."""
     highest = power[first]
     for start in range(first, last + 1, WIDTH):
@@ -128,6 +128,20 @@ def _add_edge(time: float, sign: float, weights: Array) -> None:
     weights[i + 2] += sign * f * f * (2 - f * f) / 24
 
 
+@inlined
+def weigh_window(centre: float, half: float, weights: Array) -> tuple[int, int]:
+    """Set the samples' weights in the integral over a window, and return the range that they cover."""
+    opens, closes = centre - half, centre + half
+    start, stop = int(opens) - 1, int(closes) + 3
+    for t in range(start, stop, WIDTH):
+        store(weights, (t,), filled(weights, 0.0))
+    for t in range(start + 2, stop - 2):
+        weights[t] = 1
+    _add_edge(opens, 1.0, weights)
+    _add_edge(closes, -1.0, weights)
+    return start, stop
+
+
 @kernel
 def windowed(
     transverse: Array,
@@ -147,7 +161,7 @@ def windowed(
     pulses[radius, mode, (real, imaginary), time] are the modes' analytic signals.
     """
     n_radii, n_times = len(pulses), pulses.shape[3]
-    first = _margin(half)
+    first = peak_margin(half)
     last = n_times - 1 - first
     # After the nine products comes xx + yy + rr, the part of the power that is the same at every azimuth.
     spline = np.empty((n_radii + 2, 10 * n_times), pulses.dtype)
@@ -166,18 +180,11 @@ def windowed(
                 xr, yr = blend(spline, i, 5 * n_times + t, w), blend(spline, i, 7 * n_times + t, w)
                 store(power, (t,), blend(spline, i, 9 * n_times + t, w) + 2 * cosine * xr + 2 * sine * yr)
 
-            count = _find_peaks(power, first, last, peaks)
+            count = find_peaks(power, first, last, peaks)
             for c in range(9):
                 local[c] = 0.0 if count else math.nan
             for p in range(count):
-                opens, closes = peaks[p, 0] - half, peaks[p, 0] + half
-                start, stop = int(opens) - 1, int(closes) + 3
-                for t in range(start, stop, WIDTH):
-                    store(weights, (t,), zero)
-                for t in range(start + 2, stop - 2):
-                    weights[t] = 1
-                _add_edge(opens, 1.0, weights)
-                _add_edge(closes, -1.0, weights)
+                start, stop = weigh_window(peaks[p, 0], half, weights)
                 for c in range(9):
                     inside: Any = zero
                     for t in range(start, stop, WIDTH):

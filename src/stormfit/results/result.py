@@ -186,7 +186,7 @@ def _grid(result: Result, title: str, word: str, note: str = "") -> list[TextTab
 def _others(result: Result) -> list[TextTable]:
     names = [
         name
-        for name in result.values
+        for name in result.values | result.derived
         if not name.startswith(("layer", "node", "event"))
         and (result.errors[name] != 0 or name.startswith(("xmax", "core")))
     ]

@@ -7,7 +7,7 @@ import numpy as np
 
 from stormfit.arrays import Array
 from stormfit.inference.problem import Problem, build_problem
-from stormfit.parameters.derived import derived, undetermined
+from stormfit.parameters.derived import undetermined
 from stormfit.parameters.space import Space
 from stormfit.results.flags import undetermined_sentence
 from stormfit.results.posterior import Interval, Mode, Posterior
@@ -31,9 +31,7 @@ def _intervals(names: list[str], kept: Array, diagnosis: Diagnosis) -> dict[str,
 
 def _derived(problem: Problem, chains: Chains, kept: Array) -> dict[str, Interval]:
     space = problem.space
-    rows = [
-        derived(space, problem.layouts, problem.joint, space.values(e.reshape(-1, len(space)))) for e in kept
-    ]
+    rows = [problem.derived(space.values(e.reshape(-1, len(space)))) for e in kept]
     # Each event's view of a shared field is left to the fit: it would swamp the table.
     names = [name for name in rows[0] if not name.startswith("event") and np.ptp(rows[0][name]) > 1e-9]
     if not names:

@@ -1,6 +1,6 @@
 """The tables of a run file that speak of the event and of extra output."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -28,6 +28,10 @@ class DataTable(Table):
     sigma_floor: Annotated[Number, Field(ge=0)] | None = None
     noise_power: Positive | None = None
     noise_samples: Positive | None = None
+    # These concern dipole powers.
+    dipoles: Literal["each", "sum"] = "each"
+    station_gain_error: Annotated[Number, Field(ge=0, le=1)] | None = None
+    keep_outliers: bool = False
 
     @model_validator(mode="after")
     def _one_rule(self) -> Self:

@@ -114,6 +114,7 @@ class ModelTable(Table):
 class ObservationTable(Table):
     band_mhz: tuple[Number, Number] | None = None
     window_ns: Annotated[Number, Field(ge=0, le=1000)] | None = None  # 0 asks for the whole trace
+    response: str | None = None  # "ideal", or the folder of an antenna's tables
 
     @field_validator("band_mhz")
     @classmethod
@@ -155,7 +156,7 @@ class FitTable(Table):
 
     likelihood: LikelihoodKind = "default"
     posterior_likelihood: LikelihoodKind | None = None
-    loss: Literal["squares", "robust"] = "squares"
+    loss: Literal["squares", "robust"] | None = None  # the observable has its own default
     layers: Annotated[Whole, Field(ge=0, le=MAX_LAYERS)] | None = None
     optimise: bool = True
     starts: Annotated[Whole, Field(ge=0, le=100_000)] | None = None

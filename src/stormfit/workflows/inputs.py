@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 from stormfit.arrays import Array
 from stormfit.errors import InputError
 from stormfit.events.measurement import LOFAR_BAND_MHZ, Measurement
-from stormfit.events.selection import apply_run
 from stormfit.geometry.frame import Frame, Site
-from stormfit.io.readers import load_event
+from stormfit.io.readers import load_event, prepared
 from stormfit.io.run_file import is_run_file, load_run
 from stormfit.radio.observation import Observation
 from stormfit.settings.run import Run
@@ -32,7 +31,7 @@ def as_run(run: RunLike, **shortcuts: Any) -> Run:
 def as_event(event: EventLike, run: RunLike = None) -> Measurement:
     """The event with the run applied. A run file in the event's place is followed to the event it names."""
     if isinstance(event, Measurement):
-        return apply_run(event, as_run(run))
+        return prepared(event, as_run(run))
     if not is_run_file(event):
         return load_event(event, as_run(run))
     own = load_run(event)

@@ -126,8 +126,10 @@ def scan(
     settings = own_run(given[0], run, **shortcuts) if len(given) == 1 else as_run(run, **shortcuts)
     events = [as_event(given[0], settings)] if len(given) == 1 else storm_events(given, settings)
     by_count, by_name = _runs(settings, layers)
-    seed, frames = checked_seed(seed), [event.frame for event in events]
-    spaces = [lay_out(one, frames, len(events) > 1)[0] for one in (*by_count.values(), *by_name.values())]
+    seed, frames, centres = checked_seed(seed), [e.frame for e in events], [e.centre_m for e in events]
+    spaces = [
+        lay_out(one, frames, len(events) > 1, centres)[0] for one in (*by_count.values(), *by_name.values())
+    ]
     asked = [profiles] if isinstance(profiles, str | Mapping) else profiles
     requests = [check_grids({r: None} if isinstance(r, str) else r, spaces) for r in asked]
     claim(out, overwrite, settings, events, [f"layers-{count}" for count in by_count])

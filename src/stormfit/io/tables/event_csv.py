@@ -5,9 +5,11 @@ from typing import Any
 
 from stormfit.arrays import Array
 from stormfit.errors import InputError
+from stormfit.events.dipoles import DipoleEvent
 from stormfit.events.event import SIGMAS, STOKES, Event
 from stormfit.events.measurement import OBSERVABLES, Measurement, first_fault
 from stormfit.events.selection import apply_run
+from stormfit.io.tables.event_dipoles import DIPOLE_COLUMNS, dipole_event, holds_dipoles, response_lines
 from stormfit.io.tables.event_header import header_lines, read_header
 from stormfit.io.tables.event_rows import COLUMN_NAMES, GROUND, PLANE, WORDS, Rows, build_event
 from stormfit.io.tables.reader import TextTable, column_key, missing_columns, read_table
@@ -23,7 +25,8 @@ def write_event_csv(event: Measurement, path: str | Path) -> None:
         columns["station"] = event.stations
     if event.masked.any():
         columns["masked"] = event.masked.astype(int)
-    write_table(path, columns, header_lines(event))
+    more = response_lines(event) if isinstance(event, DipoleEvent) else []
+    write_table(path, columns, header_lines(event) + more)
 
 
 def read_event_csv(path: str | Path, run: Run | None = None) -> Measurement:
@@ -35,8 +38,10 @@ def read_event_csv(path: str | Path, run: Run | None = None) -> Measurement:
 
 
 def find_event_table(text: Text) -> TextTable | None:
-    names = {column_key(name): name for kind in OBSERVABLES.values() for name in kind.column_names()}
-    return read_table(text, names | COLUMN_NAMES, (PLANE, GROUND, ("I", "sigma_I")))
+    columns = [*DIPOLE_COLUMNS, *(name for kind in OBSERVABLES.values() for name in kind.column_names())]
+    return read_table(
+        text, {column_key(name): name for name in columns} | COLUMN_NAMES, (PLANE, GROUND, ("I", "sigma_I"))
+    )
 
 
 def no_table(text: Text) -> InputError:
@@ -48,18 +53,21 @@ def no_table(text: Text) -> InputError:
 
 def table_event(table: TextTable, run: Run) -> Measurement:
     text = table.text
-    kind = next((k for k in OBSERVABLES.values() if set(k.column_names()) <= set(table.cells)), Event)
-    names = _position_names(table) + _stokes_names(table, run) if kind is Event else kind.column_names()
     header = read_header(text, ((index, text.lines[index]) for index in table.remarks))
     # pandas drops comment lines, so its users keep the direction in columns.
     for key, column in table.numbers([k for k in ("zenith_deg", "azimuth_deg") if k in table.cells]).items():
         for index, value in zip(table.rows, column.tolist(), strict=True):
             header.set(text, index, key, value)
+    words = {name: table.cells[name] for name in WORDS if name in table.cells}
+    if holds_dipoles(table):
+        header.notes += _unread_columns(table, tuple(table.cells))
+        return dipole_event(table, header, words, run)
+    kind = next((k for k in OBSERVABLES.values() if set(k.column_names()) <= set(table.cells)), Event)
+    names = _position_names(table) + _stokes_names(table, run) if kind is Event else kind.column_names()
     if kind is Event and "Q" not in names and table.other_columns:
         others = ", ".join(map(repr, table.other_columns))
         header.notes.append(f"The intensity alone was read: none of {others:.200} is Q, U or V.")
     header.notes += _unread_columns(table, names)
-    words = {name: table.cells[name] for name in WORDS if name in table.cells}
     return build_event(Rows(text, table.rows, table.numbers(names), words), header, run, kind)
 
 

@@ -16,8 +16,9 @@ from stormfit.io.text.lines import Text
 from stormfit.io.text.numbers import NUMBER, to_number
 
 _SITE_KEYS = tuple(key.name for key in fields(Site) if key.name != "atmosphere")
-_NUMBER_KEYS = ("zenith_deg", "azimuth_deg", *_SITE_KEYS, "band_mhz", "window_ns")
+_NUMBER_KEYS = ("zenith_deg", "azimuth_deg", *_SITE_KEYS, "band_mhz", "window_ns", "station_gain_error")
 _ATMOSPHERE_KEYS = tuple(f"atmosphere.{key.name}" for key in fields(Atmosphere))
+RESPONSE_KEYS = ("response.frequencies_mhz", "response.real_m", "response.imaginary_m")
 _VALUES_PER_LINE = 1000  # a spreadsheet's cell holds 32,767 characters
 _SETTING = re.compile(r"([\w.]+)\s*([=:,;\t])[\s=:,;]*(.*)")
 _UNIT = re.compile(r"\s*(°|deg(rees)?|m|MHz|ns|[uµμ]T)$", re.IGNORECASE)
@@ -105,7 +106,7 @@ def _take(header: Header, text: Text, index: int, key: str, sign: str, value: st
         key += "_deg"
     if key in _NUMBER_KEYS:
         header.set(text, index, key, _setting(text, index, key, value))
-    elif key in _ATMOSPHERE_KEYS:
+    elif key in _ATMOSPHERE_KEYS + RESPONSE_KEYS:
         numbers = [to_number(cell) for cell in value.split()]
         if None in numbers:
             raise text.error(index, f"{key} must hold numbers with blanks between them; correct it")
@@ -124,7 +125,9 @@ def _take(header: Header, text: Text, index: int, key: str, sign: str, value: st
         (header.notes if key == "note" else header.comments).append(_unquote(value))
     else:
         close = [known for known in _NUMBER_KEYS if known.startswith(f"{key}_") and len(key) > 3]
-        if close := close or difflib.get_close_matches(key[:40], _NUMBER_KEYS, 1, 0.75):
+        close = close or difflib.get_close_matches(key[:40], _NUMBER_KEYS, 1, 0.75)
+        # A known key behind a prefix, such as lora_zenith_deg, is another quantity and no misspelling.
+        if close and not key.endswith(tuple(f"_{known}" for known in _NUMBER_KEYS)):
             raise text.error(index, f"unknown key '{key}'; did you mean '{close[0]}'? If not, remove the =")
         return False
     return True

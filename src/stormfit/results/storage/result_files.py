@@ -14,6 +14,7 @@ from stormfit.io.tables.event_csv import read_event_csv, write_event_csv
 from stormfit.io.tables.writer import write_table
 from stormfit.results.result import EventFit, Result
 from stormfit.results.storage.record import FORMAT_VERSION, Record, from_record
+from stormfit.settings.run import Run
 
 
 def prefixes(joint: bool, count: int) -> list[str]:
@@ -81,7 +82,7 @@ def write_events(result: Result, folder: Path) -> dict[str, str]:
 
 def _read_event(folder: Path, prefix: str, entry: Record, origin: Record) -> EventFit:
     event = replace(
-        read_event_csv(folder / _event_file(prefix)),
+        read_event_csv(folder / _event_file(prefix), Run(data={"keep_outliers": True})),
         name=entry["name"],
         notes=tuple(entry["notes"]),
         source=origin["file"],

@@ -1,0 +1,1 @@
+"""LOFAR's own files."""
