@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 _HOMES = {
+    "DipoleEvent": "events.dipoles",
     "Event": "events.event",
     "InputError": "errors",
     "Posterior": "results.posterior",
@@ -41,6 +42,7 @@ __all__ = list(_HOMES)
 if TYPE_CHECKING:
     from stormfit.batches.batch import batch as batch
     from stormfit.errors import InputError as InputError
+    from stormfit.events.dipoles import DipoleEvent as DipoleEvent
     from stormfit.events.event import Event as Event
     from stormfit.events.from_traces import event_from_traces as event_from_traces
     from stormfit.geometry.frame import Site as Site

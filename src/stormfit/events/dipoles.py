@@ -15,6 +15,7 @@ from stormfit.events.checks import listed
 from stormfit.events.measurement import ROBUST_DOF, ROBUST_ROUNDS, Comparison, Measurement
 from stormfit.events.outliers import OUTLIER_SIGMA, station_outliers
 from stormfit.events.selection import ruled_sigma
+from stormfit.radio.noise import Noise
 from stormfit.radio.observation import POWER_V2S, Observation
 from stormfit.radio.response import Response
 from stormfit.settings.run import Run
@@ -25,7 +26,8 @@ LOFAR_SAMPLE_NS = 5.0
 # scatter by this share of the power.
 _NOISE_EXCESS = 1.9
 _GAIN_SCATTER = 0.05
-STATION_GAIN_ERROR = 0.05
+# The widths of the priors on each station's calibration, and the most that each may be.
+STATION_ERRORS = {"station_gain_error": 1.0, "polarisation_error_deg": 20.0}
 # Stations see a curved front from different sides, which alone makes them differ by a few degrees.
 _DISAGREEMENT_DEG = 5.0
 _GAIN_ROUNDS = 3
@@ -42,7 +44,7 @@ class DipoleEvent(Measurement):
     mean of the noise.
 
     A fit needs the ``response`` towards the shower. It gives each station a gain on its powers, with the
-    prior 1 ± ``station_gain_error``.
+    prior 1 ± ``station_gain_error``, and lets it see the polarisation turned by ``polarisation_error_deg``.
     """
 
     COLUMNS: ClassVar = {
@@ -62,7 +64,8 @@ class DipoleEvent(Measurement):
     powers: Array
     errors: Array
     response: Response | None = None
-    station_gain_error: float = STATION_GAIN_ERROR
+    station_gain_error: float = 0.05
+    polarisation_error_deg: float = 2.0
 
     @property
     def ground_m(self) -> Array:
@@ -110,28 +113,26 @@ class DipoleEvent(Measurement):
         return observed.sum(axis=1, keepdims=True) if self.is_summed else observed
 
     def compare(self, model: Array, likelihood: str, robust: bool, scale: float | None = None) -> Comparison:
-        """A given scale leaves every gain at 1."""
-        from stormfit.events.station_gains import solve_gains  # reading an event needs no numba
+        """A given scale leaves every station as it was calibrated."""
+        from stormfit.events.station_gains import solve_stations  # reading an event needs no numba
 
         if scale is not None:
             return super().compare(model, likelihood, robust, scale)
-        station, order, edges, data, weights = self._by_station
+        station, order, edges = self._by_station
         error = self.station_gain_error if len(edges) > 2 else 0.0
-        scales, gains = np.empty(len(model)), np.empty((len(model), len(edges) - 1))
-        rounds, dof = (ROBUST_ROUNDS, ROBUST_DOF) if robust else (_GAIN_ROUNDS, math.inf)
-        solve_gains(
-            model.reshape(len(model), -1).take(order, 1),
-            data,
-            weights,
-            edges,
-            error,
-            rounds,
-            dof,
-            scales,
-            gains,
+        moved = self._mixing[:, station] * model.sum(axis=1, keepdims=True)
+        pulls = (
+            (rows / self.errors).reshape(len(rows), -1).take(order, 1)
+            for rows in (model, moved, self.powers[None])
         )
-        residuals = (self.powers - (scales[:, None] * gains)[:, None, station] * model) / self.errors
-        return Comparison(residuals, scales, gains[:, station], (gains - 1) / error if error else None)
+        expected, mixed, (measured,) = pulls
+        rounds, dof = (ROBUST_ROUNDS, ROBUST_DOF) if robust else (_GAIN_ROUNDS, math.inf)
+        scales, gains, imbalances = solve_stations(expected, mixed, measured, edges, error, rounds, dof)
+        fitted = scales[:, None, None] * (
+            gains[:, None, station] * model + imbalances[:, None, station] * moved
+        )
+        penalties = np.hstack([(gains - 1) / (error or 1), imbalances])
+        return Comparison((self.powers - fitted) / self.errors, scales, fitted, penalties)
 
     def with_run(self, run: Run) -> "DipoleEvent":
         event, data = self, run.data
@@ -141,8 +142,8 @@ class DipoleEvent(Measurement):
             event = replace(event, powers=event.brightness, errors=np.hypot.reduce(event.errors))
         if data.replaces_sigma:
             event = replace(event, errors=np.vstack([ruled_sigma(row[None], data) for row in event.powers]))
-        if data.station_gain_error is not None:
-            event = replace(event, station_gain_error=data.station_gain_error)
+        if given := data.model_dump(include=set(STATION_ERRORS), exclude_none=True):
+            event = replace(event, **given)
         if event.response and not event._has_response:  # it was for another direction or band
             event = replace(event, response=None)
         return event
@@ -170,12 +171,27 @@ class DipoleEvent(Measurement):
 
     @cached_property
     def _by_station(self) -> tuple[Array, ...]:
-        """Each antenna's station; then the fitted values' indices, edges, data and weights, by station."""
+        """Each antenna's station; then the fitted values' indices by station, and the stations' edges."""
         names, station = np.unique(self.stations or [""] * len(self), return_inverse=True)
         key = np.tile(np.where(self.masked, len(names), station), len(self.powers))
         order = np.argsort(key, kind="stable")
         edges = np.searchsorted(key[order], np.arange(len(names) + 1))
-        return station, order, edges, self.powers.ravel()[order], 1 / self.errors.ravel()[order]
+        return station, order, edges
+
+    @cached_property
+    def _mixing(self) -> Array:
+        """[dipole, station]: the share of the power that a 1σ error of the polarisation moves to each dipole.
+
+        Turning a linear polarisation by δ moves 2δ√(f(1 − f)), if one dipole has the share f. A dipole across
+        the polarisation still receives about δ/2, through its coupling to the other and to its neighbours.
+        """
+        station, turn = self._by_station[0], math.radians(self.polarisation_error_deg)
+        sums = np.array(
+            [np.bincount(station, np.where(self.masked, 0, np.maximum(row, 0))) for row in self.powers]
+        )
+        share = sums[0] / np.maximum(sums.sum(axis=0), 1e-300)
+        signs = np.zeros((1, 1)) if self.is_summed else np.array([[1], [-1]])
+        return signs * turn * np.sqrt(4 * share * (1 - share) + 0.25)
 
     def _check_rows(self) -> None:
         n = len(self)
@@ -184,8 +200,9 @@ class DipoleEvent(Measurement):
                 f"powers has shape {self.powers.shape} and errors {self.errors.shape}; for {n} antennas both "
                 f"must be (2, {n}), or (1, {n}) for the sum of the dipoles"
             )
-        if not 0 <= self.station_gain_error <= 1:
-            raise InputError(f"station_gain_error = {self.station_gain_error:g} cannot be used; give 0 to 1")
+        for key, most in STATION_ERRORS.items():
+            if not 0 <= getattr(self, key) <= most:
+                raise InputError(f"{key} = {getattr(self, key):g} cannot be used; give 0 to {most:g}")
 
 
 def lofar_errors(powers: Array, noise: Array, window_ns: float) -> Array:
@@ -193,6 +210,15 @@ def lofar_errors(powers: Array, noise: Array, window_ns: float) -> Array:
     samples = window_ns / LOFAR_SAMPLE_NS
     thermal = 4 * np.maximum(powers, 0) * noise + 2 * samples * noise**2
     return np.sqrt(_NOISE_EXCESS**2 * thermal + (_GAIN_SCATTER * powers) ** 2)
+
+
+def simulated_dipoles(
+    powers: Array, noise: Noise, rng: np.random.Generator | None, observation: Observation
+) -> tuple[Array, Array]:
+    """The powers, with Gaussian noise if there is a generator, and their errors by LOFAR's model."""
+    per_sample = noise.power * observation.width_mhz * LOFAR_SAMPLE_NS / 1000
+    errors = lofar_errors(powers, np.array(per_sample), observation.window_ns or LOFAR_WINDOW_NS)
+    return (rng.normal(powers, errors) if rng else powers), errors
 
 
 def _angle_deg(first: Sequence[float], second: Sequence[float]) -> float:

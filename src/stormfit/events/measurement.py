@@ -30,20 +30,20 @@ OBSERVABLES: dict[str, type["Measurement"]] = {}
 class Comparison:
     """Data less model, in units of σ, as residuals[shower, row, antenna].
 
-    ``scales`` [shower] turn the model's unit into the event's. ``gains`` [shower, antenna] are further
-    factors on the model, if the observable has any. The squares of ``penalties`` [shower, :] add to −2 ln L
-    outside any robust loss: they hold the priors of the gains, or the logarithm of a variance that depends
+    ``scales`` [shower] turn the model's unit into the event's. ``fitted`` is the model in that unit, where
+    more than the scale was solved for. The squares of ``penalties`` [shower, :] add to −2 ln L outside any
+    robust loss: they hold the priors of what else was solved for, or the logarithm of a variance that depends
     on the parameters.
     """
 
     residuals: Array
     scales: Array
-    gains: Array | None = None
+    fitted: Array | None = None
     penalties: Array | None = None
 
     def scaled(self, model: Array) -> Array:
         """The model [shower, row, antenna] in the event's unit."""
-        return model * (self.scales[:, None] * (1.0 if self.gains is None else self.gains))[:, None]
+        return model * self.scales[:, None, None] if self.fitted is None else self.fitted
 
 
 @dataclass(frozen=True, eq=False)

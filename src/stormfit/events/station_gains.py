@@ -1,8 +1,9 @@
-"""An overall scale s and a gain g for each station, solved for each model footprint.
+"""An overall scale s, and a gain g and an imbalance t for each station, solved for each model footprint.
 
-The model at a station is s·g times the footprint, and g has the Gaussian prior 1 ± ε. A station whose own
-best factor is f ± δ then measures s with the variance δ² + (εs)², which integrates the gain out. The robust
-loss reweighs the values, and s enters its own variance, so the solution is repeated a fixed number of times.
+The model at a station is s·(g·m + t·u), where m is the footprint and u moves power from one dipole to the
+other. The priors are Gaussian, 1 ± ε for g and 0 ± 1 for t. Both enter linearly, so they are integrated out:
+a station whose own best factor is f ± δ measures s with the variance δ² + (εs)². The robust loss reweighs the
+values, and s enters its own variance, so the solution is repeated a fixed number of times.
 """
 
 import numpy as np
@@ -12,42 +13,44 @@ from stormfit.jit import kernel
 
 
 @kernel
-def solve_gains(
-    model: Array,
-    data: Array,
-    weights: Array,
-    edges: Array,
-    error: float,
-    rounds: int,
-    dof: float,
-    scales: Array,
-    gains: Array,
-) -> None:
-    """Fill scales[shower] and gains[shower, station], for Student's t with this ``dof``, which may be ∞.
+def solve_stations(
+    model: Array, moved: Array, data: Array, edges: Array, error: float, rounds: int, dof: float
+) -> tuple[Array, Array, Array]:
+    """s[shower], and g and t as [shower, station], for Student's t with this ``dof``, which may be ∞.
 
-    model[shower, value], ``data`` and ``weights`` (1/σ) hold each station's values between two ``edges``.
+    m = model[shower, value], u = moved[shower, value] and the data are in units of σ. Each station's values
+    lie between two ``edges``.
     """
     n_stations = len(edges) - 1
-    cross, square = np.empty(n_stations), np.empty(n_stations)
+    scales, sums = np.empty(len(model)), np.empty((n_stations, 4))
+    gains, imbalances = np.empty((len(model), n_stations)), np.empty((len(model), n_stations))
     for b in range(len(model)):
-        scale, gain = 0.0, gains[b]
-        gain[:] = 1.0
+        s, g, t = 0.0, gains[b], imbalances[b]
+        g.fill(1.0)
+        t.fill(0.0)
         for attempt in range(1 + rounds):
             softness = 1 / dof if attempt else 0.0
-            variance, above, below = (error * scale) ** 2, 0.0, 0.0
+            above = below = 0.0
             for k in range(n_stations):
                 here = slice(edges[k], edges[k + 1])
-                m, d, w, factor = model[b, here], data[here], weights[here], scale * gain[k]
-                md = mm = 0.0
+                m, u, d, sg, st = model[b, here], moved[b, here], data[here], s * g[k], s * t[k]
+                md = mm = ud = mu = uu = 0.0
                 for v in range(len(m)):
-                    expected, measured = m[v] * w[v], d[v] * w[v]
-                    belief = (1 + softness) / (1 + softness * (measured - factor * expected) ** 2)
-                    md += belief * expected * measured
-                    mm += belief * expected * expected
-                cross[k], square[k] = md, mm
-                above += md / (1 + mm * variance)
-                below += mm / (1 + mm * variance)
-            scale = above / below
+                    belief = (1 + softness) / (1 + softness * (d[v] - sg * m[v] - st * u[v]) ** 2)
+                    md, mm = md + belief * m[v] * d[v], mm + belief * m[v] * m[v]
+                    ud, mu, uu = (
+                        ud + belief * u[v] * d[v],
+                        mu + belief * u[v] * m[v],
+                        uu + belief * u[v] * u[v],
+                    )
+                give = s / (1 + s * s * uu)
+                md, mm = md - s * give * mu * ud, mm - s * give * mu * mu
+                sums[k, 0], sums[k, 1], sums[k, 2], sums[k, 3] = md, mm, give * ud, give * mu
+                above += md / (1 + mm * (error * s) ** 2)
+                below += mm / (1 + mm * (error * s) ** 2)
+            s = above / below
             for k in range(n_stations):
-                gain[k] = (1 + error**2 * scale * cross[k]) / (1 + (error * scale) ** 2 * square[k])
-        scales[b] = scale
+                g[k] = (1 + error**2 * s * sums[k, 0]) / (1 + (error * s) ** 2 * sums[k, 1])
+                t[k] = sums[k, 2] - s * g[k] * sums[k, 3]
+        scales[b] = s
+    return scales, gains, imbalances

@@ -1,4 +1,4 @@
-"""Maps of the data, the model and the residuals in the shower plane."""
+"""Maps of the data, the model and the residuals in the shower plane or on the ground."""
 
 from dataclasses import dataclass
 
@@ -8,9 +8,23 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
 
 from stormfit.arrays import Array
-from stormfit.plots.style import FAINT, GREY, MANY, WIDTH_IN, inner_ticks, legend, note, panel, say, sheet
+from stormfit.events.measurement import Measurement
+from stormfit.plots.style import (
+    FAINT,
+    GREY,
+    MANY,
+    WIDTH_IN,
+    inner_ticks,
+    legend,
+    note,
+    panel,
+    plain,
+    say,
+    sheet,
+)
 from stormfit.plots.values import (
     SIGNIFICANT_SIGMA,
     WEAK,
@@ -27,6 +41,7 @@ _CELLS = 45
 _ROWS = "data", "model", "residual"
 _LEFT_IN, _TOP_IN, _GAP_IN = 0.85, 0.9, 0.07
 _RESIDUAL_SIGMA = 4.0
+_MOST_NAMES = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +56,27 @@ class _Spots:
     residuals: Array
 
 
+def _places(event: Measurement, core_m: tuple[float, float]) -> tuple[Array, Array]:
+    """The antennas' two coordinates on the map, and the core's."""
+    if event.ON_GROUND:
+        return event.ground_m.T[:2], event.frame.to_ground(np.array(core_m))[:2]
+    return np.array([event.x_m, event.y_m]), np.array(core_m)
+
+
+def _name_stations(axes: Axes, event: Measurement, places: Array) -> None:
+    """Each name stands in the middle of its station, which LOFAR's outer antennas leave empty."""
+    names, station = np.unique(event.stations, return_inverse=True)
+    for k, name in enumerate(names if len(names) <= _MOST_NAMES else ()):
+        x, y = places[:, station == k].mean(axis=1)
+        outline = [withStroke(linewidth=2, foreground="w")]
+        axes.text(x, y, plain(name, 0.6, 6.5), size=6.5, ha="center", va="center", path_effects=outline)
+
+
 def _spots(fit: EventFit) -> _Spots:
     event, used = fit.event, ~fit.event.masked
     x, y, *rest = (
         rows[..., used]
-        for rows in (event.x_m, event.y_m, event.values, event.sigma[0], fit.model, fit.residuals)
+        for rows in (*_places(event, fit.core_m)[0], event.values, event.sigma[0], fit.model, fit.residuals)
     )
     if len(event) <= MANY:
         return _Spots(x, y, *rest)
@@ -94,8 +125,8 @@ def plot_footprint(result: Result, number: int = 0) -> Figure:
     event, spots, several = fit.event, _spots(fit), len(fit.event.values) > 2
     significant = np.where(spots.values[0] >= SIGNIFICANT_SIGMA * spots.sigma_i, spots.values[0], 0)
     data, model = as_shown(event, spots.values, significant), as_shown(event, spots.model, spots.model[0])
-    plain = slice(1 if event.RATIOS else None)
-    peak = without_outliers(data[plain], np.abs(model[plain]).max())
+    absolute = slice(1 if event.RATIOS else None)
+    peak = without_outliers(data[absolute], np.abs(model[absolute]).max())
     bright = ScalarMappable(Normalize(0, peak or 1), "viridis")
     ratio = ScalarMappable(Normalize(-1, 1), "PuOr_r")
     residual = ScalarMappable(Normalize(-_RESIDUAL_SIGMA, _RESIDUAL_SIGMA), "RdBu_r")
@@ -104,7 +135,8 @@ def plot_footprint(result: Result, number: int = 0) -> Figure:
     step = (WIDTH_IN - _LEFT_IN - 0.2) / n_columns
     side, bars, binned = step - _GAP_IN, _TOP_IN + n_rows * step + 0.6, len(event) > MANY
     figure = sheet(bars + (0.9 if binned else 0.7), event_title(result, number))
-    x, y = np.append(spots.x_m, fit.core_m[0]), np.append(spots.y_m, fit.core_m[1])
+    places, core = _places(event, fit.core_m)
+    x, y = np.append(spots.x_m, core[0]), np.append(spots.y_m, core[1])
     reach = 0.55 * max(np.ptp(x), np.ptp(y), 20.0)
     xlim, ylim = ((along.min() + along.max()) / 2 + np.array([-reach, reach]) for along in (x, y))
     area = side**2 * (4.6 if binned else float(np.clip(1500 / len(x), 2.5, 12)))
@@ -130,8 +162,7 @@ def plot_footprint(result: Result, number: int = 0) -> Figure:
             drawn = _map(axes, spots, maps[which], colours, area, 0 if binned else 0.15)
             if kind == 0 and len(masked):
                 drawn += axes.plot(
-                    event.x_m[masked],
-                    event.y_m[masked],
+                    *places[:, masked],
                     "x",
                     color=GREY,
                     ms=3,
@@ -139,15 +170,20 @@ def plot_footprint(result: Result, number: int = 0) -> Figure:
                     zorder=1,
                     label="masked",
                 )
-            drawn += axes.plot(*fit.core_m, "P", color="k", mec="w", mew=0.6, ms=8, label="fitted core")
+            if kind == 1 and event.ON_GROUND:
+                _name_stations(axes, event, places)
+            drawn += axes.plot(*core, "P", color="k", mec="w", mew=0.6, ms=8, label="fitted core")
             handles |= {line.get_label(): line for line in drawn}
 
+    across, upward = (
+        ("east (m)", "north (m)") if event.ON_GROUND else ("x along v×B (m)", "y along v×(v×B) (m)")
+    )
     height = figure.get_figheight()
     middle = (_LEFT_IN + n_columns * step / 2) / WIDTH_IN, 1 - (_TOP_IN + n_rows * step / 2) / height
-    figure.text(middle[0], 1 - (bars - 0.25) / height, "x along v×B (m)", ha="center", va="center")
-    figure.text(0.02, middle[1], "y along v×(v×B) (m)", ha="center", va="center", rotation=90)
+    figure.text(middle[0], 1 - (bars - 0.25) / height, across, ha="center", va="center")
+    figure.text(0.02, middle[1], upward, ha="center", va="center", rotation=90)
     scales = [
-        (bright, row_label(event, 0, "signal" if len(data[plain]) > 1 else None), data[plain]),
+        (bright, row_label(event, 0, "signal" if len(data[absolute]) > 1 else None), data[absolute]),
         *[(ratio, "Q/I, U/I, V/I", data[1:])] * (several and event.RATIOS),
         (residual, "data − model (σ)", spots.residuals),
     ]

@@ -10,7 +10,7 @@ _CAPTIONS = {
     "values": "The data against distance from the fitted core, with the model at each antenna. Beneath are "
     "the residuals, data minus model, with ±1σ shaded.",
     "footprint": "The data, the model and the residuals (data minus model) at the antennas, in the shower "
-    "plane. The cross marks the fitted core.",
+    "plane, or on the ground for dipole powers. The cross marks the fitted core.",
     "field": "The fitted field against height. Its 1σ errors describe the best minimum alone; sample the "
     "posterior to weigh any rivals.",
     "vector": "The components of the fitted field against height, with the 1σ errors of the fit.",

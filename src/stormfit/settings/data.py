@@ -31,6 +31,7 @@ class DataTable(Table):
     # These concern dipole powers.
     dipoles: Literal["each", "sum"] = "each"
     station_gain_error: Annotated[Number, Field(ge=0, le=1)] | None = None
+    polarisation_error_deg: Annotated[Number, Field(ge=0, le=20)] | None = None
     keep_outliers: bool = False
 
     @model_validator(mode="after")

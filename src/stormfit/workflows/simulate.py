@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,17 +11,20 @@ from numpy.typing import ArrayLike
 
 from stormfit.arrays import Array
 from stormfit.errors import InputError
+from stormfit.events.dipoles import LOFAR_WINDOW_NS, DipoleEvent, simulated_dipoles
 from stormfit.events.event import Event
+from stormfit.events.measurement import Measurement
 from stormfit.geometry import layouts
 from stormfit.geometry.frame import Frame
 from stormfit.io.atomic import claim_file
+from stormfit.io.lofar.response import load_response
 from stormfit.io.tables.event_csv import read_positions, write_event_csv
 from stormfit.limits import MAX_ANTENNAS, MAX_DISTANCE_M
 from stormfit.parallel import computing
 from stormfit.parameters.rows import given_values, lay_out, pinned
 from stormfit.radio.model import Model, model_for
 from stormfit.radio.noise import Noise
-from stormfit.radio.observation import FLUENCE_EV_M2, Observation
+from stormfit.radio.observation import FLUENCE_EV_M2, POWER_V2S, Observation
 from stormfit.results.provenance import versions
 from stormfit.settings.run import Run
 from stormfit.settings.tables import DEFAULT_PEAK_PARTICLES
@@ -44,7 +47,7 @@ class _Footprint:
     row: Array
     values: Mapping[str, float]
     unit: float
-    stokes: Array
+    signal: Array
 
 
 def _compute(run: Run, frame: Frame, observation: Observation, x_m: Array, y_m: Array) -> _Footprint:
@@ -57,7 +60,9 @@ def _compute(run: Run, frame: Frame, observation: Observation, x_m: Array, y_m: 
         )
     with computing():
         model = model_for(layout.plan(pinned(space), observation, x_m, y_m, run.model.accuracy))
-        unit = FLUENCE_EV_M2 * (run.shower.peak_particles or DEFAULT_PEAK_PARTICLES) ** 2
+        unit = (POWER_V2S if observation.response else FLUENCE_EV_M2) * (
+            run.shower.peak_particles or DEFAULT_PEAK_PARTICLES
+        ) ** 2
         return _Footprint(model, row, values, unit, unit * model.observe(row[None], x_m, y_m)[0])
 
 
@@ -65,7 +70,7 @@ def footprint(run: RunLike, x_m: ArrayLike, y_m: ArrayLike, **shortcuts: Any) ->
     """I, Q, U and V as rows, in eV/m², at these positions in the shower plane."""
     run = as_run(run, **shortcuts)
     x_m, y_m = checked_positions(x_m, y_m, MAX_ANTENNAS)
-    return _compute(run, run_frame(run), run_observation(run), x_m, y_m).stokes
+    return _compute(run, run_frame(run), run_observation(run), x_m, y_m).signal
 
 
 def _antennas(
@@ -83,6 +88,28 @@ def _antennas(
     return *checked_positions(x_m, y_m, MAX_ANTENNAS), ()
 
 
+def _measured(
+    signal: Array,
+    noise: Noise,
+    rng: np.random.Generator | None,
+    frame: Frame,
+    observation: Observation,
+    x_m: Array,
+    y_m: Array,
+) -> Measurement:
+    """The event, with noise if there is a generator."""
+    setting = frame.zenith_deg, frame.azimuth_deg, frame.site, observation.band_mhz, observation.window_ns
+    if not observation.response:
+        sigma = np.broadcast_to(noise.sigma(signal[0]), signal.shape)
+        return Event(x_m, y_m, noise.added_to(signal, rng) if rng else signal, sigma, *setting)
+    east, north, _ = frame.to_ground(np.column_stack([x_m, y_m])).T
+    powers, errors = simulated_dipoles(signal, noise, rng, observation)
+    places: dict[str, Any] = {"east_m": east, "north_m": north, "up_m": np.zeros_like(east)}
+    return DipoleEvent(
+        *setting, **places, powers=powers, errors=errors, response=observation.response, unit="V2s"
+    )
+
+
 def simulate(
     run: RunLike,
     antennas: str | Path | tuple[ArrayLike, ArrayLike] = "star",
@@ -92,10 +119,11 @@ def simulate(
     out: str | Path | None = None,
     overwrite: bool = False,
     **shortcuts: Any,
-) -> Event:
+) -> Measurement:
     """An event on a ``"star"``, on ``"lofar"``, at a CSV file's positions, or at (x_m, y_m).
 
     ``snr`` is the amplitude ratio of pulse peak to noise at the brightest antenna; None adds no noise.
+    The event holds Stokes parameters, or dipole powers if the run names an antenna response.
     """
     run, rng = as_run(run, **shortcuts), np.random.default_rng(checked_seed(seed))
     if snr is not None and not (math.isfinite(snr) and 1e-3 <= snr <= 1e6):
@@ -103,32 +131,34 @@ def simulate(
     if out is not None:
         claim_file(Path(out), overwrite)
     frame, observation = run_frame(run), run_observation(run)
+    if name := run.observation.response:
+        window_ns = LOFAR_WINDOW_NS if run.observation.window_ns is None else None
+        response = load_response(name, frame, observation.band_mhz)
+        observation = replace(observation, window_ns=observation.window_ns or window_ns, response=response)
     x_m, y_m, stations = _antennas(antennas, frame)
     clean = _compute(run, frame, observation, x_m, y_m)
 
-    brightest = int(np.argmax(clean.stokes[0]))
+    brightest = int(np.argmax(clean.signal.sum(axis=0) if observation.response else clean.signal[0]))
     peak = clean.unit * clean.model.peak_power(clean.row, x_m[brightest], y_m[brightest])
     if not peak > 0:
         raise InputError("this shower gives no signal; check Xmax and the profile")
     noise = Noise.for_snr(snr or NOMINAL_SNR, peak, observation)
     shown = ("core", "xmax", "layer", "node")
+    what, noisy = (
+        ("Dipole powers in V2 s", "the powers")
+        if observation.response
+        else ("Stokes parameters in eV/m2", "the traces")
+    )
     comments = [
-        f"Simulated by stormfit {versions()['stormfit']}; not a measurement. Stokes parameters in eV/m2.",
-        f"Noise on the traces with SNR {snr:g} and seed {seed}."
+        f"Simulated by stormfit {versions()['stormfit']}; not a measurement. {what}.",
+        f"Noise on {noisy} with SNR {snr:g} and seed {seed}."
         if snr
         else f"No noise. The errors are those of SNR {NOMINAL_SNR:g}.",
         *(f"true {name} is {value:.10g}" for name, value in clean.values.items() if name.startswith(shown)),
     ]
-    event = Event(
-        x_m,
-        y_m,
-        noise.added_to(clean.stokes, rng) if snr else clean.stokes,
-        np.broadcast_to(noise.sigma(clean.stokes[0]), clean.stokes.shape),
-        frame.zenith_deg,
-        frame.azimuth_deg,
-        frame.site,
-        observation.band_mhz,
-        observation.window_ns,
+    event = _measured(clean.signal, noise, rng if snr else None, frame, observation, x_m, y_m)
+    event = replace(
+        event,
         name="simulated" if out is None else Path(out).stem,
         comments=tuple(comments),
         stations=stations,

@@ -7,7 +7,7 @@ import numpy as np
 
 from stormfit.arrays import Array
 from stormfit.errors import InputError
-from stormfit.events.dipoles import DipoleEvent, direction_notes, lofar_errors
+from stormfit.events.dipoles import STATION_ERRORS, DipoleEvent, direction_notes, lofar_errors
 from stormfit.geometry.frame import Frame
 from stormfit.io.tables.event_header import RESPONSE_KEYS, Header
 from stormfit.io.tables.event_rows import GROUND, Rows, build_event
@@ -52,9 +52,8 @@ def dipole_event(table: TextTable, header: Header, words: Mapping[str, list[str]
             event.zenith_deg, event.azimuth_deg, stations, *(angle[used] for angle in own)
         )
     try:
-        gain_error = header.values.get("station_gain_error", event.station_gain_error)
-        more = {"response": _stored_response(header), "station_gain_error": gain_error}
-        return replace(event, notes=(*event.notes, *notes), **more)
+        priors = {key: header.values[key] for key in STATION_ERRORS if key in header.values}
+        return replace(event, notes=(*event.notes, *notes), response=_stored_response(header), **priors)
     except InputError as error:
         raise InputError(f"{table.text.path}: {error}") from None
 
@@ -83,7 +82,7 @@ def _lofar_powers(table: TextTable, header: Header, run: Run) -> dict[str, Array
 
 def response_lines(event: DipoleEvent) -> list[str]:
     """What a fit needs of the response and the gains, so that a stored event needs no tables."""
-    lines = [f"station_gain_error = {event.station_gain_error!r}"]
+    lines = [f"{key} = {float(getattr(event, key))!r}" for key in STATION_ERRORS]
     if response := event.response:
         lengths = np.reshape(response.lengths_m, (4, -1))
         arrays = np.array([response.frequencies_mhz]), lengths.real, lengths.imag

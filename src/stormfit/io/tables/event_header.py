@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from stormfit.events.dipoles import STATION_ERRORS
 from stormfit.events.measurement import OBSERVABLES, Measurement
 from stormfit.geometry.atmosphere import US_STANDARD, Atmosphere
 from stormfit.geometry.frame import Site
@@ -16,7 +17,7 @@ from stormfit.io.text.lines import Text
 from stormfit.io.text.numbers import NUMBER, to_number
 
 _SITE_KEYS = tuple(key.name for key in fields(Site) if key.name != "atmosphere")
-_NUMBER_KEYS = ("zenith_deg", "azimuth_deg", *_SITE_KEYS, "band_mhz", "window_ns", "station_gain_error")
+_NUMBER_KEYS = ("zenith_deg", "azimuth_deg", *_SITE_KEYS, "band_mhz", "window_ns", *STATION_ERRORS)
 _ATMOSPHERE_KEYS = tuple(f"atmosphere.{key.name}" for key in fields(Atmosphere))
 RESPONSE_KEYS = ("response.frequencies_mhz", "response.real_m", "response.imaginary_m")
 _VALUES_PER_LINE = 1000  # a spreadsheet's cell holds 32,767 characters
