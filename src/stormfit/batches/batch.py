@@ -10,7 +10,7 @@ from typing import Any
 
 from stormfit.batches.cluster import connected, run_on_cluster
 from stormfit.batches.job import TASKS, Job, Row
-from stormfit.batches.naming import absolute, assign_folders
+from stormfit.batches.naming import ID_MARK, absolute, assign_folders
 from stormfit.batches.processes import run_locally
 from stormfit.batches.records import read_record, record_path, write_record
 from stormfit.batches.summary import (
@@ -22,6 +22,7 @@ from stormfit.batches.summary import (
     write_summary,
 )
 from stormfit.errors import InputError
+from stormfit.io.readers import event_ids
 from stormfit.limits import MAX_LAYERS
 from stormfit.parallel import available_cores
 from stormfit.parameters.field_choice import with_layers
@@ -81,6 +82,15 @@ def _sources(events: Iterable[str | Path], out: Path) -> tuple[list[Path], list[
     return list(sources), notes
 
 
+def _each_event(source: Path) -> list[Path]:
+    """A file that holds many events stands for them all, each as FILE::ID."""
+    try:
+        ids = event_ids(source)
+    except (InputError, OSError):  # the file's row will give the reason
+        return [source]
+    return [source.with_name(f"{source.name}{ID_MARK}{one}") for one in ids] if len(ids) > 1 else [source]
+
+
 def _share(part: tuple[int, int] | None) -> slice:
     if part is None:
         return slice(None)
@@ -138,8 +148,10 @@ def batch(
     if gather and not is_batch_folder(folder):
         raise InputError(f"{out} holds no batch to gather; name the folder that the parts wrote to")
     shared, settings = _shared_run(run, counts), shortcut_tables(shortcuts)
-    as_run(run, **shortcuts)  # a bad setting is refused once here, not once for each event
+    event_id = as_run(run, **shortcuts).data.event_id  # also refuses a bad setting once, not for each event
     sources, notes = _sources(events, folder)
+    if event_id is None:
+        sources = list(dict.fromkeys(one for source in sources for one in _each_event(source)))
     chosen = sources[_share(part)]
     rows: dict[str, Row] = {}
     announced = threading.Lock()

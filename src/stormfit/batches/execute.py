@@ -10,6 +10,7 @@ from typing import Any
 
 import stormfit
 from stormfit.batches.job import Job, Row, failed
+from stormfit.batches.naming import split_event
 from stormfit.batches.ownership import (
     POSTERIOR,
     checksums,
@@ -58,8 +59,10 @@ def _digest(data: object) -> str:
 def _prepare(job: Job) -> _Work:
     if os.path.exists(job.source) and Path(job.source).is_fifo():  # noqa: PTH110 (never raises)
         raise InputError(f"{job.source} is a pipe, which a batch cannot read again; save the event as a file")
-    run = own_run(job.source, None if job.run is None else Run(**job.run)).updated(**job.settings)
-    event = as_event(job.source, run)
+    source, event_id = split_event(Path(job.source))
+    run = own_run(source, None if job.run is None else Run(**job.run), event_id=event_id)
+    run = run.updated(**job.settings)
+    event = as_event(source, run)
     if job.task == "scan":
         counts = list(DEFAULT_COUNTS) if job.layers is None and not run.hypothesis else job.layers
     else:

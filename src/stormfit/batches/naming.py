@@ -11,6 +11,7 @@ from pathlib import Path
 
 from stormfit.batches.records import Record, create_record, read_record, record_path, write_record
 
+ID_MARK = "::"
 # The batch's own files, and the devices of Windows.
 _RESERVED = re.compile(r".*\.(csv|html|png|json|h5)|(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
@@ -23,8 +24,18 @@ def absolute(path: str | Path) -> Path:
     return Path(os.path.realpath(path.parent)) / path.name
 
 
+def split_event(source: Path) -> tuple[Path, str | None]:
+    """The file and the event's ID, for a source that is written FILE::ID."""
+    name, marked, event_id = source.name.rpartition(ID_MARK)
+    if not (name and marked) or os.path.lexists(source):
+        return source, None
+    return source.with_name(name), event_id
+
+
 def _slug(source: Path) -> str:
+    source, event_id = split_event(source)
     name = source.name if os.path.isdir(source) else source.stem  # noqa: PTH112 (never raises)
+    name = name if event_id is None else f"{name[:30]}-{event_id}"
     return re.sub(r"[^\w.-]+", "_", name)[:50].strip("._-") or "event"
 
 
@@ -66,7 +77,7 @@ def assign_folders(sources: Sequence[Path], chosen: Sequence[Path], out: Path) -
     # Some file systems ignore case. No result may land among the inputs.
     slugs = Counter(_slug(source).casefold() for source in sources)
     taken = {name.casefold() for name in records}
-    taken |= {s.relative_to(out).parts[0].casefold() for s in sources if out in s.parents}
+    taken |= {split_event(s)[0].relative_to(out).parts[0].casefold() for s in sources if out in s.parents}
     given: set[str] = set()
 
     def known(source: Path) -> str | None:

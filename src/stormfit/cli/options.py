@@ -32,10 +32,13 @@ def taking(*names: str) -> Callable[[Command], Command]:
 
 EventFile = Annotated[
     Path,
-    typer.Argument(metavar="EVENT", help="An event: CSV, MGMR3D .dat, CoREAS, or a run file that names one."),
+    typer.Argument(
+        metavar="EVENT", help="An event in any format that is read, or a run file that names one."
+    ),
 ]
 EventFiles = Annotated[
-    list[Path], typer.Argument(metavar="EVENT...", help="Events: CSV, MGMR3D .dat or CoREAS.")
+    list[Path],
+    typer.Argument(metavar="EVENT...", help="Events: CSV, MGMR3D .dat, CoREAS, .nur or pulse blocks."),
 ]
 RunFile = Annotated[Path, typer.Argument(metavar="RUN", help="A TOML run file or an MGMR3D .in file.")]
 Config = Annotated[Path | None, typer.Option(metavar="RUN", help="A TOML run file or an MGMR3D .in file.")]

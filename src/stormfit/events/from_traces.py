@@ -38,7 +38,7 @@ def stokes_from_traces(
     from scipy.signal import ZoomFFT
 
     samples = _checked_traces(traces)
-    _check_sampling(step_ns, band_mhz, window_ns)
+    check_sampling(step_ns, band_mhz, window_ns)
     length = samples.shape[-1]
     width_ghz = (band_mhz[1] - band_mhz[0]) / 1e3
     count = max(_MIN_FREQUENCIES, math.ceil(_PADDING * width_ghz * (length * step_ns + (window_ns or 0))))
@@ -167,7 +167,7 @@ def _checked_traces(traces: ArrayLike) -> Array:
     return samples
 
 
-def _check_sampling(step_ns: float, band_mhz: tuple[float, float], window_ns: float | None) -> None:
+def check_sampling(step_ns: float, band_mhz: tuple[float, float], window_ns: float | None) -> None:
     if not 1e-4 <= step_ns < math.inf:
         raise InputError(f"step_ns = {step_ns:g} cannot be used; give the time between samples, in ns")
     if len(band_mhz) != 2 or not 0 <= band_mhz[0] < band_mhz[1] <= MAX_FREQUENCY_MHZ:

@@ -86,12 +86,12 @@ def _with_masks(event: AnyEvent, data: DataTable) -> AnyEvent:
     stations = event.stations
     if data.mask_stations:
         stations = stations or _lofar_stations(event)
-        keys = [_station_key(station) for station in stations]
+        keys = [station_key(station) for station in stations]
         for station in data.mask_stations:
-            if _station_key(station) not in keys:
+            if station_key(station) not in keys:
                 known = ", ".join(sorted(set(stations) - {""}))
                 raise InputError(f"mask_stations names {station!r}; the event's stations are {known:.300}")
-        masked |= np.isin(keys, [_station_key(station) for station in data.mask_stations])
+        masked |= np.isin(keys, [station_key(station) for station in data.mask_stations])
     if masked.all():
         raise InputError("every antenna is masked; relax mask_antennas, mask_stations or max_distance_m")
     return replace(event, masked=masked, stations=stations)
@@ -107,6 +107,6 @@ def _lofar_stations(event: Measurement) -> tuple[str, ...]:
     return match.stations
 
 
-def _station_key(station: str) -> str:
+def station_key(station: str) -> str:
     """CS002, cs002 and a bare 2 are one station."""
     return re.sub(r"^(?:cs)?0*(\d+)(?:\.0*)?$", r"\1", station.strip().casefold())

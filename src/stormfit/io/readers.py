@@ -2,14 +2,18 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from stormfit.errors import InputError
 from stormfit.events.measurement import Measurement
+from stormfit.events.recording import Recording
 from stormfit.events.selection import apply_run
+from stormfit.io.lofar.nur import read_nur
+from stormfit.io.lofar.nur_records import is_nur, nur_records
+from stormfit.io.lofar.pulse_blocks import block_event_ids, read_pulse_blocks
 from stormfit.io.lofar.response import with_response
 from stormfit.io.mgmr3d.event_dat import dat_event, is_dat
 from stormfit.io.tables.event_csv import find_event_table, no_table, table_event
@@ -29,6 +33,14 @@ class Source:
     @cached_property
     def text(self) -> Text:
         return read_text(self.path)
+
+
+def _nur(source: Source, run: Run) -> Recording | None:
+    return read_nur(source.path, run) if is_nur(source.path) else None
+
+
+def _pulse_blocks(source: Source, run: Run) -> Recording | None:
+    return read_pulse_blocks(source.path, run) if block_event_ids(source.path) else None
 
 
 def _coreas(source: Source, run: Run) -> Measurement | None:
@@ -56,7 +68,28 @@ def _dat(source: Source, run: Run) -> Measurement | None:
 
 
 # Each reader returns None for a file of another format. Those that need no text come first.
-READERS: tuple[Callable[[Source, Run], Measurement | None], ...] = (_coreas, _table, _run_file, _dat)
+READERS: tuple[Callable[[Source, Run], Measurement | Recording | None], ...] = (
+    _nur,
+    _pulse_blocks,
+    _coreas,
+    _table,
+    _run_file,
+    _dat,
+)
+
+
+def event_ids(path: Path) -> list[str]:
+    """The IDs of the events at this path. Formats that always hold one event have none."""
+    return list(nur_records(path)) if is_nur(path) else block_event_ids(path)
+
+
+def read_source(path: Path, run: Run) -> Measurement | Recording:
+    """What the file holds, before the run's masks and other settings are applied."""
+    source = Source(path)
+    for reader in READERS:
+        if (read := reader(source, run)) is not None:
+            return read
+    raise no_table(source.text)
 
 
 def prepared(event: Measurement, run: Run) -> Measurement:
@@ -66,10 +99,13 @@ def prepared(event: Measurement, run: Run) -> Measurement:
 
 def load_event(path: str | Path, run: Run | None = None, **shortcuts: Any) -> Measurement:
     """Read an event in any of the formats that the manual lists, and apply the run to it."""
-    source, run = Source(Path(path)), run or Run()
+    run = run or Run()
     if tables := shortcut_tables(shortcuts):
         run = run.updated(**tables)
-    for reader in READERS:
-        if (event := reader(source, run)) is not None:
-            return prepared(event, run)
-    raise no_table(source.text)
+    event = read_source(Path(path), run)
+    if isinstance(event, Recording):
+        event = event.event
+    elif run.data.event_id is not None:
+        note = f"The event ID {run.data.event_id!r:.40} was not used, since this file holds a single event."
+        event = replace(event, notes=(*event.notes, note))
+    return prepared(event, run)

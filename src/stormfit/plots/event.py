@@ -2,7 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 from stormfit.arrays import Array
 from stormfit.events.measurement import Measurement
@@ -13,9 +13,14 @@ _MANY = 2000  # beyond this, error bars only hide the points
 
 
 def plot_event(event: Measurement) -> Figure:
+    figure = Figure(figsize=(max(3.4 * len(event.values), 5.5), 7), layout="constrained")
+    draw_event(event, figure)
+    return figure
+
+
+def draw_event(event: Measurement, figure: Figure | SubFigure) -> None:
     """A map of each row, such as I, Q/I, U/I and V/I, and beneath them the same against distance."""
     columns = len(event.values)
-    figure = Figure(figsize=(max(3.4 * columns, 5.5), 7), layout="constrained")
     panels = figure.subplots(2, columns, squeeze=False, height_ratios=(1.25, 1))
     name = "".join(character for character in event.name if character.isprintable())[:60]
     figure.suptitle(
@@ -34,10 +39,11 @@ def plot_event(event: Measurement) -> Figure:
     panels[0, 0].set_ylabel("y along v×(v×B) (m)")
     if event.masked.any():
         panels[1, 0].legend(frameon=False)
-    return figure
 
 
-def _map(figure: Figure, axes: Axes, event: Measurement, values: Array, label: str, ratio: bool) -> None:
+def _map(
+    figure: Figure | SubFigure, axes: Axes, event: Measurement, values: Array, label: str, ratio: bool
+) -> None:
     used = ~event.masked
     axes.plot(event.x_m[~used], event.y_m[~used], "x", color=_MASKED, markersize=3)
     dots = axes.scatter(

@@ -1,7 +1,7 @@
 """Show what was read from an event, and what is doubtful in it."""
 
 import textwrap
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +9,12 @@ import numpy as np
 
 from stormfit.errors import InputError
 from stormfit.events.checks import doubts
+from stormfit.events.measurement import Measurement
+from stormfit.events.recording import Recording
 from stormfit.geometry.atmosphere import US_STANDARD
 from stormfit.io.atomic import claim_file, replacing
+from stormfit.io.readers import event_ids, read_source
+from stormfit.settings.run import Run
 from stormfit.workflows.inputs import EventLike, RunLike, as_event, own_run
 
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg")
@@ -32,6 +36,7 @@ class CheckSummary:
     site: dict[str, Any]
     band_mhz: tuple[float, float]
     window_ns: float | None
+    unit: str | None
     sums: dict[str, float]
     warnings: tuple[str, ...]
 
@@ -54,6 +59,7 @@ class CheckSummary:
             f"{site['inclination_deg']:g}° and declination {site['declination_deg']:g}°, refractivity "
             f"{site['refractivity']:g}, {site['atmosphere']} atmosphere",
             "Band": f"{self.band_mhz[0]:g} to {self.band_mhz[1]:g} MHz, {window}",
+            "Unit": self.unit,
             "Sums": ", ".join(f"{name}={value:.6g}" for name, value in self.sums.items()),
         }
         labelled = [(label, text) for label, text in rows.items() if text]
@@ -74,6 +80,18 @@ def _paragraph(label: str, text: str) -> str:
     )
 
 
+def _draw(event: Measurement, run: Run | None, plot: Path) -> None:
+    """An event that was measured from traces, with this run, is drawn with them."""
+    from stormfit.plots.event import plot_event
+    from stormfit.plots.windows import plot_recording
+
+    source = Path(event.source or "")
+    read = read_source(source, run) if run is not None and event_ids(source) else None
+    figure = plot_recording(replace(read, event=event)) if isinstance(read, Recording) else plot_event(event)
+    with replacing(plot) as scratch:
+        figure.savefig(scratch, dpi=150)
+
+
 def check(
     event: EventLike,
     run: RunLike = None,
@@ -89,10 +107,7 @@ def check(
     run = own_run(event, run, **shortcuts)
     read = as_event(event, run)
     if plot is not None:
-        from stormfit.plots.event import plot_event
-
-        with replacing(Path(plot)) as scratch:
-            plot_event(read).savefig(scratch, dpi=150)
+        _draw(read, None if isinstance(event, Measurement) else run, Path(plot))
     distances_m = np.hypot(read.x_m, read.y_m)
     atmosphere = "US standard" if read.site.atmosphere == US_STANDARD else "custom"
     return CheckSummary(
@@ -108,6 +123,7 @@ def check(
         site={**vars(read.site), "atmosphere": atmosphere},
         band_mhz=read.band_mhz,
         window_ns=read.window_ns,
+        unit=read.unit,
         sums={name: float(column.sum()) for name, column in read.columns().items()},
         warnings=(*run.notes, *doubts(read)),
     )

@@ -62,6 +62,7 @@ def read_coreas(path: Path, run: Run) -> Event:
             notes=tuple(notes),
             source=str(path),
             sha256=simulation.sha256,
+            unit="V2s/m2",
         )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -1,0 +1,188 @@
+"""The calibrated pulse blocks of PyCRTools' cr_physics, with a table of what they do not hold."""
+
+import hashlib
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from stormfit.arrays import Array
+from stormfit.errors import InputError
+from stormfit.events.recording import MAX_STATION_SAMPLES, Recording, StationTraces, mean_direction, record
+from stormfit.events.selection import direction, station_key
+from stormfit.geometry.frame import Frame
+from stormfit.geometry.layouts import lofar_core
+from stormfit.io.lofar.choice import chosen_id
+from stormfit.io.tables.event_header import read_header
+from stormfit.io.tables.reader import TextTable, column_key, missing_columns, read_table
+from stormfit.io.text.lines import read_text
+from stormfit.settings.run import Run
+
+_BLOCK = re.compile(r"(xyz_)?calibrated_pulse_block-(.+)-([^-]+)\.npy")
+_TABLE = re.compile(r"positions(?:-(.+))?\.csv")
+_STEP_NS = 5.0
+# The pipeline puts the pulse within about half this many samples of a block's middle.
+_REACH = 8192
+_STATION_RADIUS_M = 50.0
+_PLACE = ("east_m", "north_m", "up_m")
+_DIRECTION = ("crp_azimuth_deg", "crp_elevation_deg")
+_NAMES = {column_key(name): name for name in ("station", *_PLACE, *_DIRECTION)}
+_NAMES |= {name.removesuffix("_m"): name for name in _PLACE}
+
+
+def _blocks(path: Path) -> list[re.Match[str]]:
+    """A folder stands for all its blocks. A block, or a table named for an event, stands for that event's."""
+    if not (path.is_dir() or _BLOCK.fullmatch(path.name) or _TABLE.fullmatch(path.name)):
+        return []
+    folder = path if path.is_dir() else path.parent
+    found = [match for file in sorted(folder.glob("*.npy")) if (match := _BLOCK.fullmatch(file.name))]
+    if path.is_dir():
+        return found
+    event = own[2] if (own := _BLOCK.fullmatch(path.name)) else _TABLE.sub(r"\1", path.name)
+    return [match for match in found if event in ("", match[2]) and path.exists()]
+
+
+def block_event_ids(path: Path) -> list[str]:
+    """The events that the path stands for. There are none if it has nothing to do with pulse blocks."""
+    return list(dict.fromkeys(match[2] for match in _blocks(path)))
+
+
+def read_pulse_blocks(path: Path, run: Run) -> Recording:
+    """Stokes parameters from the fields, or dipole powers where the voltages are named or must serve."""
+    event = chosen_id(path, block_event_ids(path), run.data.event_id)
+    folder = path if path.is_dir() else path.parent
+    fields, dipoles = (
+        {m[3]: folder / m[0] for m in _blocks(path) if m[2] == event and bool(m[1]) == xyz}
+        for xyz in (True, False)
+    )
+    asked = run.observation.response is not None
+    voltages = bool(dipoles) and (asked or not fields or path in dipoles.values())
+    files = dipoles if voltages else fields
+    table = _table(path, folder, event)
+    header = read_header(table.text, ((index, table.text.lines[index]) for index in table.remarks))
+    numbers = table.numbers([name for name in table.cells if name != "station"])
+    ground_m = np.column_stack([numbers.get(name, np.zeros(len(table.rows))) for name in _PLACE])
+    keys = np.array([station_key(name) for name in table.cells["station"]])
+    rows = {station: np.flatnonzero(keys == station_key(station)) for station in files}
+    notes = header.notes
+    if lacking := [station for station in files if not len(rows[station])]:
+        raise InputError(
+            f"{table.text.path} has no row for {', '.join(lacking):.200}; add the antennas' positions, or "
+            "move that station's block away"
+        )
+    if unused := sorted(set(keys) - {station_key(station) for station in files}):
+        notes.append(f"The table's stations {', '.join(unused):.200} have no such block, and were left out.")
+
+    seen_deg = {}
+    if _DIRECTION[0] in numbers:  # PyCRTools counts its azimuth clockwise from north
+        azimuth, elevation = (numbers[name] for name in _DIRECTION)
+        seen_deg = {s: (90 - elevation[own[0]], (90 - azimuth[own[0]]) % 360) for s, own in rows.items()}
+    own_deg = mean_direction(seen_deg.values()) if seen_deg else (None, None)
+    try:
+        stated_deg = map(header.values.get, ("zenith_deg", "azimuth_deg"), own_deg)
+        zenith_deg, azimuth_deg, contradictions = direction(*stated_deg, run)  # type: ignore[call-arg]
+        frame = Frame(zenith_deg, azimuth_deg, run.site_over(header.site()))
+    except InputError as error:
+        raise InputError(f"{table.text.path}: {error}") from None
+    notes += contradictions
+
+    def stations() -> Iterator[StationTraces]:
+        for name, file in files.items():
+            traces = _traces(file, 2 if voltages else 3)
+            at_m = _antennas(name, ground_m[rows[name]], len(traces), notes)
+            middle = traces.shape[-1] // 2
+            yield StationTraces(
+                name,
+                at_m,
+                traces if voltages else frame.axes @ traces,
+                _STEP_NS,
+                seen_deg.get(name, (zenith_deg, azimuth_deg)),
+                np.zeros(len(traces)),
+                np.zeros(len(traces), dtype=bool),
+                slice(max(middle - _REACH, 0), middle + _REACH),
+            )
+
+    observation = {key: header.values[key] for key in ("band_mhz", "window_ns") if key in header.values}
+    run = run.updated(observation=observation | run.observation.model_dump(exclude_none=True))
+    what = f"Measured from the {'voltages' if voltages else 'electric fields'} in PyCRTools' pulse blocks"
+    try:
+        return record(
+            stations(),
+            frame,
+            run,
+            voltages=voltages,
+            calibrated=bool(header.values.get("unit") or run.data.unit),
+            core_m=np.zeros(3),
+            notes=notes,
+            name=header.values.get("name", event),
+            comments=(what, *header.comments),
+            source=str(path),
+            sha256=_sha256([table.text.path, *files.values()]),
+        )
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _table(path: Path, folder: Path, event: str) -> TextTable:
+    places = [folder / f"positions-{event}.csv", folder / "positions.csv"]
+    file = path if _TABLE.fullmatch(path.name) else next(filter(Path.exists, places), None)
+    if file is None:
+        raise InputError(
+            f"{path}: pulse blocks hold no positions and no direction; write them to {places[0]}, with the "
+            "lines '# zenith_deg = ...' and '# azimuth_deg = ...' and the columns station,east_m,north_m,up_m"
+        )
+    table = read_table(read_text(file), _NAMES, [_PLACE[:2]])
+    if table is None:
+        raise InputError(f"{file}: no line names the columns; put station,east_m,north_m,up_m above the rows")
+    needed = ("station", *(_DIRECTION if set(_DIRECTION) & set(table.cells) else ()))
+    if not set(needed) <= set(table.cells):
+        raise missing_columns(table, needed, "add it")
+    return table
+
+
+def _sha256(files: list[Path]) -> str:
+    digest = hashlib.sha256()
+    for path in files:
+        try:
+            with path.open("rb") as file:
+                digest.update(hashlib.file_digest(file, "sha256").digest())
+        except OSError as error:
+            raise InputError(f"{path.name} cannot be read ({error.strerror}); check its rights") from None
+    return digest.hexdigest()
+
+
+def _traces(file: Path, components: int) -> Array:
+    """[antenna, component, sample]. The file is mapped, so that its header alone can claim no memory."""
+    try:
+        block = np.lib.format.open_memmap(file, "r")
+    except Exception as error:  # numpy's parser of the header raises errors of many kinds
+        raise InputError(
+            f"{file.name} is truncated, or is not a plain array of numbers ({error!s:.80}); copy it again"
+        ) from None
+    if block.dtype.kind != "f" or block.ndim != 2 or not block.size or len(block) % components:
+        raise InputError(
+            f"{file.name} holds {block.dtype!s:.40} of shape {block.shape}; give real numbers, with "
+            f"{components} rows of samples for each antenna"
+        )
+    if block.size > components * MAX_STATION_SAMPLES:
+        raise InputError(f"{file.name} has over {MAX_STATION_SAMPLES:,} samples; cut it about the pulse")
+    return np.array(block, dtype=float).reshape(-1, components, block.shape[1])
+
+
+def _antennas(station: str, ground_m: Array, count: int, notes: list[str]) -> Array:
+    """PyCRTools lists each antenna twice, once for each dipole."""
+    if len(ground_m) == 2 * count and np.allclose(ground_m[::2], ground_m[1::2], atol=0.1, rtol=0):
+        ground_m = ground_m[::2]
+    if len(ground_m) != count:
+        raise InputError(
+            f"the block of {station} holds {count} antennas, but the table has {len(ground_m)} rows for it; "
+            "list the selected antennas alone, in the block's order, each once or each twice"
+        )
+    core = lofar_core()
+    if station in core.stations and station != "CS002" and np.abs(ground_m).max() < _STATION_RADIUS_M:
+        notes.append(
+            f"The positions of {station} lie about the origin, and were taken to count from its centre."
+        )
+        return ground_m + core.ground_m[core.stations.index(station), 0]
+    return ground_m
