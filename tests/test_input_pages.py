@@ -44,7 +44,7 @@ def test_the_example_events_are_read_without_remark(root, tmp_path):
     for example in examples(root, "formats", "csv|text"):
         (tmp_path / "event.txt").write_text(example)
         event = load_event(tmp_path / "event.txt")
-        assert (event.stokes[0, 0], event.notes) == (5.6e-8, ())
+        assert (event.values[0, 0], event.notes) == (5.6e-8, ())
 
 
 @pytest.mark.parametrize(("name", "written"), [("formats", "arrays.csv"), ("run-files", "robust.toml")])

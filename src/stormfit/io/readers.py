@@ -16,6 +16,7 @@ from stormfit.io.lofar.nur_records import is_nur, nur_records
 from stormfit.io.lofar.pulse_blocks import block_event_ids, read_pulse_blocks
 from stormfit.io.lofar.response import with_response
 from stormfit.io.mgmr3d.event_dat import dat_event, is_dat
+from stormfit.io.mgmr3d.voltages import is_voltages, voltages_event
 from stormfit.io.tables.event_csv import find_event_table, no_table, table_event
 from stormfit.io.text.lines import Text, is_hdf5, read_text
 from stormfit.settings.run import Run
@@ -51,6 +52,10 @@ def _coreas(source: Source, run: Run) -> Measurement | None:
     return read_coreas(source.path, run) if is_coreas(source.path) else None
 
 
+def _voltages(source: Source, run: Run) -> Measurement | None:
+    return voltages_event(source.text, run) if is_voltages(source.text) else None
+
+
 def _table(source: Source, run: Run) -> Measurement | None:
     table = find_event_table(source.text)
     return table_event(table, run) if table else None
@@ -72,6 +77,7 @@ READERS: tuple[Callable[[Source, Run], Measurement | Recording | None], ...] = (
     _nur,
     _pulse_blocks,
     _coreas,
+    _voltages,
     _table,
     _run_file,
     _dat,

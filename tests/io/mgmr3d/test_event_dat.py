@@ -115,7 +115,6 @@ def test_the_run_supplies_a_missing_direction(read):
 FAULTS = {
     "gives no zenith_deg": body(),
     "line 1: zenith = 'steep'": PLANE.replace("32.5", "steep"),
-    "line 1: .* antenna response": "!Voltages: 1\n" + body(),
     "line 7: only 4 of the 10": PLANE + "1 2 3 4\n",
     "line 3: only 2 of the 10": FIRST + "!c\n1 2\n" + body(),
     "line 3: x_m = 'about'": PLANE.replace("30.5", "about"),

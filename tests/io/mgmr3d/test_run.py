@@ -16,7 +16,7 @@ def card(keys="", field=STEPS, free="0", rest="e.dat"):
 def read(tmp_path):
     folder = tmp_path / "run"
     folder.mkdir()
-    (folder / "e.dat").touch()
+    (folder / "e.dat").write_text("!GiaId: 1\n")
 
     def read(data):
         (folder / "r.in").write_bytes(data.encode() if isinstance(data, str) else data)

@@ -44,11 +44,11 @@ def is_dat(text: Text) -> bool:
 
 
 def dat_event(text: Text, run: Run) -> Measurement:
-    remarks, lines, scintillators = _sort_lines(text)
+    remarks, lines, scintillators = sort_lines(text)
     above = [(index, unwrap(text.lines[index])) for index in remarks if index < lines[0]]
     titles = next((found for _, line in above if (found := _titles(line))), [])
     core = next(((index, line) for index, line in above if _CORE.match(line)), None)
-    header = _header(text, remarks, lines[0])
+    header = dat_header(text, remarks, lines[0])
     if scintillators:
         header.notes.append(f"The {scintillators} scintillator rows after the antennas are not fitted.")
     names = (GROUND if core else PLANE) + STOKES + SIGMAS
@@ -62,7 +62,7 @@ def dat_event(text: Text, run: Run) -> Measurement:
     cells: dict[str, list[str]] = {name: [] for name in (*names, *extras)}
     widths = []
     for index in lines:
-        row = _cells(text, index)
+        row = row_cells(text, index)
         widths.append(len(row))
         for name, cell in zip(names, row, strict=False):
             cells[name].append(cell)
@@ -82,7 +82,7 @@ def dat_event(text: Text, run: Run) -> Measurement:
     return build_event(Rows(text, lines, numbers, words), header, run)
 
 
-def _sort_lines(text: Text) -> tuple[list[int], list[int], int]:
+def sort_lines(text: Text) -> tuple[list[int], list[int], int]:
     """The indices of the remarks and of the antennas' rows, and the number of scintillator rows."""
     remarks: list[int] = []
     rows: list[int] = []
@@ -92,12 +92,6 @@ def _sort_lines(text: Text) -> tuple[list[int], list[int], int]:
             continue
         if _COMMENT.match(line):
             comment = unwrap(line).lower().replace(" ", "")
-            if comment.startswith("!voltages") and not rows:
-                raise text.error(
-                    index,
-                    "this file holds dipole voltages, which cannot be fitted without an antenna response; "
-                    "unfold the response and give Stokes parameters",
-                )
             if rows and _ANGLE.search(line) and comment.startswith("!giaid"):
                 raise text.error(index, "a second event starts here; give each event its own file")
             marked = True
@@ -153,7 +147,7 @@ def _split(line: str) -> list[str]:
     return cells
 
 
-def _cells(text: Text, index: int) -> list[str]:
+def row_cells(text: Text, index: int) -> list[str]:
     line = text.lines[index]
     row = _split(line)
     if "*" in line:  # Fortran writes 4*0.1 for four equal values
@@ -177,7 +171,7 @@ def _titles(line: str) -> list[str | None]:
     return titles if len(titles) >= _WIDTH and "I" in titles and "Q" in titles else []
 
 
-def _header(text: Text, remarks: list[int], first_row: int) -> Header:
+def dat_header(text: Text, remarks: list[int], first_row: int) -> Header:
     lines: list[tuple[int, str]] = []
     angles: dict[str, tuple[int, float]] = {}
     for index in remarks:

@@ -11,7 +11,8 @@ from stormfit.constants import LORENTZ_KEVM_PER_UT
 from stormfit.errors import InputError
 from stormfit.io.mgmr3d.cards import Cards, read_cards
 from stormfit.io.mgmr3d.namelist import DEFAULTS, Namelist, read_namelist
-from stormfit.io.text.lines import Text
+from stormfit.io.mgmr3d.voltages import is_voltages
+from stormfit.io.text.lines import Text, read_text
 from stormfit.limits import MAX_FIELD_KVM
 from stormfit.settings.run import Run
 
@@ -69,6 +70,11 @@ def mgmr3d_run(text: Text) -> Run:
     values, notes = namelist.values, _namelist_notes(namelist)
     parameters = _Parameters(values, cards.free)
     event = _find_event(cards.event, text.path.absolute().parent, notes)
+    if values["Voltages"] and not (event and is_voltages(read_text(event))):
+        raise text.error(
+            namelist.lines["Voltages"],
+            "Voltages asks for dipole powers; name an event that starts with '!Voltages:', or remove the key",
+        )
     tables = {
         **_shower(values, cards, parameters),
         "site": _site(values),
@@ -105,7 +111,6 @@ def _refuse_unsupported(text: Text, namelist: Namelist) -> None:
         ("SelectFh", values["SelectFh"] != 4, "another pancake shape than number 4"),
         ("XDepAlpha", values["XDepAlpha"] != 0, "a pancake that thickens with depth"),
         ("IntegrateCurrent", values["IntegrateCurrent"] > 0.0003, "the moving dipole"),
-        ("Voltages", values["Voltages"], "dipole voltages, and so for an antenna response"),
     ):
         if refused:
             raise text.error(
