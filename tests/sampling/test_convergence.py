@@ -26,6 +26,20 @@ def test_the_effective_sample_size_agrees_with_arviz():
     assert diagnose(chain).ess[0] == pytest.approx(float(theirs), rel=0.1)
 
 
+@pytest.mark.parametrize(("shift", "stretch"), [(0.0, 1.0), (0.4, 1.0), (0.0, 1.6)])
+def test_rhat_is_that_of_arviz_for_the_ensembles_and_below_that_for_the_walkers(shift, stretch):
+    import arviz
+
+    chain = autoregressive(0.9)
+    chain[0] = stretch * chain[0] + shift
+    skewed = np.exp(chain / 3)
+    ours = diagnose(skewed).rhat[0]
+    assert ours == pytest.approx(float(arviz.rhat(skewed.reshape(4, -1))), abs=5e-4)
+    if (shift, stretch) == (0, 1):  # 600 rows are 32 autocorrelation times
+        walkers = skewed[..., 0].swapaxes(1, 2).reshape(-1, chain.shape[1])
+        assert ours < 1.005 and float(arviz.rhat(walkers)) == pytest.approx(1 + 1 / 32, abs=0.01)
+
+
 def test_a_stuck_walker_gives_numbers_not_nan():
     chain = autoregressive(0.5)
     free = diagnose(chain).tau[0]

@@ -2,6 +2,8 @@
 
 emcee's own estimate centres each walker on its own mean, so it misses walkers that stay in different modes,
 and it is NaN if one never moves. Here the variance between walkers counts as correlation.
+
+R-hat is their rank-normalised split form, with each ensemble as one chain.
 """
 
 from dataclasses import dataclass
@@ -77,7 +79,8 @@ def diagnose(chain: Array, steps_per_row: float = 1) -> Diagnosis:
     for values in np.moveaxis(chain, -1, 0):
         scores = _normal_scores(values)
         taus.append(_tau(scores.swapaxes(1, 2).reshape(-1, chain.shape[1])))
-        rhats.append(max(_rhat(scores), _rhat(np.abs(scores))))  # of the centre, and of the width
+        folded = _normal_scores(np.abs(values - np.median(values)))
+        rhats.append(max(_rhat(scores), _rhat(folded)))  # of the centre, and of the width
     tau = np.array(taus)
     return Diagnosis(
         tau * steps_per_row, chain[..., 0].size / tau, np.array(rhats), round(chain.shape[1] * steps_per_row)
