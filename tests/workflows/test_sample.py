@@ -12,7 +12,8 @@ from examples import FAIR, TWO_LAYERS, snapshot, true_run, two_layer_fit
 
 import stormfit
 from stormfit import InputError, Run
-from stormfit.results.storage.posterior_files import posterior_record
+from stormfit.results.storage.posterior_files import fingerprint, posterior_record
+from stormfit.workflows import checkpoints
 
 
 @pytest.fixture(scope="module")
@@ -126,6 +127,36 @@ def test_a_run_that_is_killed_or_interrupted_resumes_to_the_same_chain(sampled, 
     assert process.returncode == status
     resumed, unbroken = stormfit.sample(unsampled, plots=False), sampled[0]
     assert np.array_equal(resumed.chain, unbroken.chain)
+
+
+def test_checkpoints_append_and_neither_a_torn_one_nor_a_leftover_harms(sampled, unsampled, monkeypatch):
+    sizes = []
+
+    def interrupt(stage, done):
+        if stage.startswith("Sampling"):
+            sizes.append((unsampled / "chain.h5").stat().st_size)
+            if len(sizes) == 3:
+                raise KeyboardInterrupt
+
+    monkeypatch.setattr(checkpoints, "_CHECKPOINT_SECONDS", 0)
+    with pytest.raises(KeyboardInterrupt):
+        stormfit.sample(unsampled, seed=3, ess=10**7, progress=interrupt)
+    assert sizes[0] < sizes[1] == sizes[2]
+
+    def stored_step():
+        return checkpoints.find_checkpoints(unsampled, fingerprint(two_layer_fit()), 3, False).stored[0].step
+
+    journal = unsampled / "chain.journal"
+    entry = journal.read_bytes()
+    journal.write_bytes(entry[:-1])
+    assert stored_step() == 128
+    journal.write_bytes(entry + entry + entry[:999])
+    assert stored_step() == 192
+    (unsampled / ".partial-0123abcd-chain.h5").write_bytes(b"cut")
+    (unsampled / ".partial-0123abcd").mkdir()
+    resumed = stormfit.sample(unsampled, plots=False)
+    assert np.array_equal(resumed.chain[:, : len(sampled[0].steps)], sampled[0].chain)
+    assert not journal.exists() and not list(unsampled.glob(".*"))
 
 
 def test_a_chain_is_never_replaced_unasked(sampled, tmp_path):

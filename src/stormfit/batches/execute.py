@@ -3,7 +3,6 @@
 import hashlib
 import json
 import os
-import shutil
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -24,7 +23,7 @@ from stormfit.batches.records import Record, read_record, record_path, write_rec
 from stormfit.batches.rows import finished_row
 from stormfit.errors import InputError
 from stormfit.events.measurement import Measurement
-from stormfit.io.folder import CHAIN, owned_files, staging
+from stormfit.io.folder import CHAIN, owned_files, remove_leftovers, staging
 from stormfit.parallel import computing
 from stormfit.parameters.field_choice import DEFAULT_LAYERS, names_field, with_layers
 from stormfit.settings.run import Run
@@ -172,8 +171,7 @@ def _update(job: Job, record: Record) -> Row:
     if due := _fit_due(work, record):
         if job.gather:
             return _unfinished(job, record, due)
-        for scratch in work.folder.glob(".partial-*/"):  # left by a process that was killed
-            shutil.rmtree(scratch, ignore_errors=True)
+        remove_leftovers(work.folder)
         record = _fit(work, record, due)
     if job.task == "sample":
         foreign = foreign_results(work.folder, record)

@@ -1,12 +1,26 @@
 """Write a file so that it is either whole or as it was before."""
 
+import glob
 import os
 import secrets
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from stormfit.errors import InputError
+
+_PAUSES_S = (0.01, 0.05, 0.2, 0.5, 1.0)
+
+
+def move(source: Path, target: Path) -> None:
+    """Windows replaces no file that is open. Another worker or a virus scanner soon lets go of it."""
+    for pause_s in _PAUSES_S:
+        with suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(pause_s)
+    raise PermissionError(f"{target} cannot be replaced; close any program that has it open, and run again")
 
 
 @contextmanager
@@ -18,7 +32,7 @@ def replacing(path: Path) -> Iterator[Path]:
         yield scratch
         with scratch.open("rb+") as written:
             os.fsync(written.fileno())
-        scratch.replace(path)
+        move(scratch, path)
     finally:
         scratch.unlink(missing_ok=True)
 
@@ -35,6 +49,9 @@ def claim_file(path: Path, overwrite: bool) -> None:
     if path.exists() and not overwrite:
         raise InputError(f"{path} exists; choose another name, or pass --overwrite to replace it")
     check_writable(path.parent)
+    for leftover in path.parent.glob(f".partial-????????-{glob.escape(path.name)}"):  # of a killed process
+        with suppress(OSError):
+            leftover.unlink()
 
 
 def check_writable(folder: Path) -> None:

@@ -11,13 +11,28 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from stormfit.errors import InputError
-from stormfit.io.atomic import check_writable
+from stormfit.io.atomic import check_writable, move
 
 # The files that say what a folder is. Each lists the others that belong to it, and is put in place last.
 INDEXES = ("posterior.json", "result.json", "scan.json")
 CHAIN = "chain.h5"
 # A chain that is to replace a finished one grows here, so that the earlier posterior stays whole meanwhile.
 NEXT_CHAIN = "chain-next.h5"
+
+
+def journal_of(chain: Path) -> Path:
+    """Where a running sampler appends the steps that this chain's file does not hold yet."""
+    return chain.with_suffix(".journal")
+
+
+def remove_leftovers(folder: Path) -> None:
+    """Remove the scratch folders and half-written chains of a process that was killed."""
+    for path in folder.glob(".partial-????????*"):
+        if path.is_dir():
+            shutil.rmtree(path, ignore_errors=True)
+        elif path.name.endswith((CHAIN, NEXT_CHAIN)):
+            with suppress(OSError):
+                path.unlink()
 
 
 def claim_folder(folder: Path, overwrite: bool, names: Iterable[str] = ()) -> None:
@@ -30,7 +45,7 @@ def claim_folder(folder: Path, overwrite: bool, names: Iterable[str] = ()) -> No
 
 def owned_files(folder: Path, indexes: Iterable[str] = INDEXES) -> list[Path]:
     """The files that these indexes list, the chain, and the same for each subfolder that they list."""
-    owned = [folder / CHAIN, folder / NEXT_CHAIN]
+    owned = [path for name in (CHAIN, NEXT_CHAIN) for path in (folder / name, journal_of(folder / name))]
     for index in indexes:
         owned.append(folder / index)
         with suppress(OSError, ValueError, LookupError, TypeError):  # an unreadable index owns only itself
@@ -81,12 +96,16 @@ def staging(folder: Path, overwrite: bool, stale: Iterable[Path] | None = None) 
         earlier = list(stale)
         for target in targets:
             target.parent.mkdir(exist_ok=True)
+            if target.exists():
+                move(target, target)  # fails now, and not halfway, if Windows keeps it for another program
         with _uninterrupted():
             for file, target in zip(files, targets, strict=True):
-                file.replace(target)
+                move(file, target)
             for path in (path for path in earlier if path not in targets):
                 with suppress(OSError):  # a subfolder stays while it holds anything else
                     path.rmdir() if path.is_dir() else path.unlink()
+        if any(target.name in INDEXES for target in targets):  # so no other command is at work here
+            remove_leftovers(folder)
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
         if not existed and not any(folder.iterdir()):

@@ -1,7 +1,6 @@
 """Sample a fit's posterior."""
 
 import shutil
-import time
 from dataclasses import asdict
 from pathlib import Path
 
@@ -18,7 +17,6 @@ from stormfit.results.names import unit_of
 from stormfit.results.posterior import Posterior
 from stormfit.results.predictive import sampled_problem
 from stormfit.results.result import Result
-from stormfit.results.storage.chain_file import write_chain
 from stormfit.results.storage.posterior_files import fingerprint, is_stored, posterior_record
 from stormfit.results.storage.result_files import load_result, write_index
 from stormfit.results.summarise import make_posterior
@@ -28,9 +26,6 @@ from stormfit.sampling.starts import find_starts
 from stormfit.workflows.checkpoints import find_checkpoints
 from stormfit.workflows.inputs import checked_seed
 from stormfit.workflows.save import write_pictures
-
-# A checkpoint follows the first block of steps that ends this long after the last one.
-_CHECKPOINT_SECONDS = 2.0
 
 
 def _begun(problem: Problem, result: Result, seed: int, progress: Progress) -> tuple[Chains, Array]:
@@ -99,21 +94,15 @@ def sample(
             raise InputError("every parameter of this fit is fixed, so there is nothing to sample; free one")
         chains, minima = (files and files.stored) or _begun(problem, result, seed or 0, progress)
         density = Density(problem, minima[0])
-        due = 0.0
-
-        def checkpoint(chains: Chains, converged: bool = False) -> None:
-            if files:
-                write_chain(files.path, chains, density, minima, fingerprint(result), converged)
 
         def after_block(chains: Chains) -> None:
-            nonlocal due
-            if time.monotonic() >= due:
-                checkpoint(chains)
-                due = time.monotonic() + _CHECKPOINT_SECONDS
+            if files:
+                files.after_block(chains, density, minima)
             progress(f"Sampling, step {chains.step}", chains.step / (chains.next_check + BLOCK_STEPS))
 
         chains, converged = run_chains(density, chains, ess, max_steps, after_block)
-        checkpoint(chains, converged)
+        if files:
+            files.write(chains, density, minima, converged)
         posterior = make_posterior(result, density, chains, minima, converged, ess)
         if files:
             _publish(posterior, files.path, plots, progress)

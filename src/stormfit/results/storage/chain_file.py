@@ -1,6 +1,6 @@
 """chain.h5: the chain in physical parameters for any reader, and the sampler's state for resuming.
 
-The file is replaced whole at each checkpoint, so it can be read at any time, and a kill leaves the last one.
+The file is only ever replaced whole, so it can be read at any time, and a kill leaves the last one.
 """
 
 from collections.abc import Iterator
@@ -26,6 +26,25 @@ _MIXTURES = "anchors", "proposal"
 _SAMPLER_VERSION = 1
 
 
+def to_arrays(chains: Chains) -> dict[str, Any]:
+    """The sampler's state, by the names under which it is stored."""
+    arrays = {field.name: getattr(chains, field.name) for field in fields(Chains)}
+    for name in _MIXTURES:
+        mixture = arrays.pop(name)
+        arrays |= {f"{name}/{part.name}": getattr(mixture, part.name) for part in fields(Mixture)}
+    return arrays
+
+
+def from_arrays(stored: Any) -> Chains:
+    state: dict[str, Any] = {}
+    for name in (field.name for field in fields(Chains)):
+        if name in _MIXTURES:
+            state[name] = Mixture(*(stored[f"{name}/{part.name}"][()] for part in fields(Mixture)))
+        else:
+            state[name] = value if np.ndim(value := stored[name][()]) else int(value)
+    return Chains(**state)
+
+
 def write_chain(
     path: Path, chains: Chains, density: Density, modes: Array, fit: str, converged: bool
 ) -> None:
@@ -44,12 +63,8 @@ def write_chain(
             file[key] = file["chain"].attrs[key] = np.array(texts, dtype=h5py.string_dtype())
         file["resume/modes"] = modes
         file["resume"].attrs["version"] = _SAMPLER_VERSION
-        for field in fields(Chains):
-            value = getattr(chains, field.name)
-            for part in fields(Mixture) if field.name in _MIXTURES else ():
-                file[f"resume/{field.name}/{part.name}"] = getattr(value, part.name)
-            if field.name not in _MIXTURES:
-                file[f"resume/{field.name}"] = value
+        for name, value in to_arrays(chains).items():
+            file[f"resume/{name}"] = value
 
 
 @contextmanager
@@ -76,11 +91,4 @@ def read_state(path: Path) -> tuple[Chains, Array, str]:
                 f"{path} was written by another version of the sampler, so it can be read but not extended; "
                 "sample a copy of the folder with --overwrite"
             )
-        state: dict[str, Any] = {}
-        for name in (field.name for field in fields(Chains)):
-            stored = file["resume"][name]
-            if name in _MIXTURES:
-                state[name] = Mixture(*(stored[part.name][()] for part in fields(Mixture)))
-            else:
-                state[name] = stored[()] if stored.ndim else int(stored[()])
-        return Chains(**state), file["resume/modes"][()], str(file.attrs["fit"])
+        return from_arrays(file["resume"]), file["resume/modes"][()], str(file.attrs["fit"])
