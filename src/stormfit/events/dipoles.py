@@ -119,7 +119,7 @@ class DipoleEvent(Measurement):
         if scale is not None:
             return super().compare(model, likelihood, robust, scale)
         station, order, edges = self._by_station
-        error = self.station_gain_error if len(edges) > 2 else 0.0
+        error = float(self.station_gain_error) if len(edges) > 2 else 0.0
         moved = self._mixing[:, station] * model.sum(axis=1, keepdims=True)
         pulls = (
             (rows / self.errors).reshape(len(rows), -1).take(order, 1)

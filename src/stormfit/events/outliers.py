@@ -29,18 +29,16 @@ def station_outliers(event: Measurement) -> Array:
 
 def _pulls(terms: Array, power: Array, sigma: Array) -> Array:
     """In units of the errors, or of the station's own scatter where that is larger."""
-    power = np.maximum(power, 0) / sigma.max()
-    amplitude = np.sqrt(power)
-    error = np.sqrt(power + sigma / sigma.max()) - amplitude
-    # A dead dipole has a tiny error of its own, and must not drag the surface through itself.
-    error = np.maximum(error, np.median(error))
-    pulls, belief = np.zeros_like(power), np.ones_like(power)
+    amplitude, sigma = np.sqrt(np.maximum(power, 0) / sigma.max()), sigma / sigma.max()
+    surface, belief = amplitude, np.ones_like(power)
     for _ in range(ROBUST_ROUNDS):
+        level = np.maximum(amplitude, surface)
+        error = np.sqrt(level**2 + sigma) - level
+        # A dead dipole has a tiny error of its own, and must not drag the surface through itself.
+        error = np.maximum(error, np.median(error))
         weights = np.sqrt(belief) / error
-        pulls = (
-            np.abs(amplitude - terms @ np.linalg.lstsq(terms * weights[:, None], amplitude * weights)[0])
-            / error
-        )
+        surface = terms @ np.linalg.lstsq(terms * weights[:, None], amplitude * weights)[0]
+        pulls = np.abs(amplitude - surface) / error
         pulls /= max(np.median(pulls) / _MEDIAN_OF_NORMAL, 1)
         belief = 1 / (1 + pulls**2 / ROBUST_DOF)
     return pulls

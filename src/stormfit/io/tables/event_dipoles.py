@@ -8,6 +8,7 @@ import numpy as np
 from stormfit.arrays import Array
 from stormfit.errors import InputError
 from stormfit.events.dipoles import STATION_ERRORS, DipoleEvent, direction_notes, lofar_errors
+from stormfit.events.selection import apply_run
 from stormfit.geometry.frame import Frame
 from stormfit.io.tables.event_header import RESPONSE_KEYS, Header
 from stormfit.io.tables.event_rows import GROUND, Rows, build_event
@@ -43,10 +44,10 @@ def dipole_event(table: TextTable, header: Header, words: Mapping[str, list[str]
     numbers = {"up_m": np.zeros(len(table.rows)), **places, **powers}
     event = build_event(Rows(table.text, table.rows, numbers, words), header, run, DipoleEvent)
     assert isinstance(event, DipoleEvent)
-    notes = []
+    notes: list[str] = []
     if event.stations and all(name in table.cells for name in _DIRECTION):
         own = table.numbers(_DIRECTION).values()
-        used = ~event.masked
+        used = ~apply_run(event, run).masked
         stations = np.array(event.stations)[used].tolist()
         notes = direction_notes(
             event.zenith_deg, event.azimuth_deg, stations, *(angle[used] for angle in own)

@@ -1,0 +1,57 @@
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from lba_tables import write_tables
+
+import stormfit
+from stormfit.geometry.frame import Frame
+
+V5 = stormfit.Run(model={"cloud": "v5"}, fit={"starts": 8})
+# Two stations far from the origin, and a core outside both.
+CORE_M = np.array([520.0, -310.0, 0.0])
+RING = 35 * np.exp(2j * np.pi * np.arange(20) / 20)
+PLACES = np.concatenate([RING + 600 - 300j, RING + 480 - 190j])
+
+
+def simulated(response, azimuth_deg=130, layer=()):
+    frame = Frame(25, azimuth_deg)
+    x_m, y_m = frame.to_shower_plane(np.column_stack([PLACES.real, PLACES.imag, 0 * PLACES.real])).T
+    shower = {"zenith_deg": 25, "azimuth_deg": azimuth_deg, "xmax_gcm2": 690}
+    run = V5.updated(shower=shower | {"core_m": frame.to_shower_plane(CORE_M).tolist()}, layer=list(layer))
+    event = stormfit.simulate(run, (x_m, y_m), response=response)
+    return replace(event, stations=["A"] * 20 + ["B"] * 20, response=None)
+
+
+def test_a_fit_finds_the_core_on_the_ground_and_is_sampled_without_the_tables(tmp_path):
+    tables, out = write_tables(tmp_path / "lba"), tmp_path / "fit"
+    stormfit.convert(simulated(tables), tmp_path / "event.csv")
+    (tmp_path / "run.toml").write_text('[observation]\nresponse = "lba"\n[model]\ncloud = "v5"')
+    result = stormfit.fit(tmp_path / "event.csv", tmp_path / "run.toml", layers=0, out=out, plots=False)
+    assert [result.derived[f"core_{way}_m"] for way in ("east", "north")] == pytest.approx(CORE_M[:2], abs=1)
+    assert result.values["xmax_gcm2"] == pytest.approx(690, abs=3)
+    assert result.events[0].scale / result.events[0].event.model_unit == pytest.approx(1e8**2, rel=0.02)
+
+    shutil.rmtree(tables)
+    stored = stormfit.load_result(out)
+    assert stored.events[0].chi2_stokes == result.events[0].chi2_stokes
+    assert {"A", "B"} <= {t.get_text() for a in stormfit.plot(stored, "footprint").axes for t in a.texts}
+    east = stormfit.sample(out, ess=50, plots=False).derived["core_east_m"]
+    assert east.low68 < CORE_M[0] < east.high68
+
+
+def test_a_joint_fit_takes_dipole_powers():
+    events = [simulated("ideal", azimuth_deg) for azimuth_deg in (130, 40)]
+    result = stormfit.joint(events, V5, layers=0, response="ideal")
+    assert result.chi2 < 0.1
+    assert result.derived["event2.core_north_m"] == pytest.approx(CORE_M[1], abs=1)
+
+
+def test_a_real_event_gives_lofars_xmax_and_core(real_data):
+    result = stormfit.fit(
+        real_data / "lofar-events" / "48361669.csv", V5, layers=0, response=real_data / "lba"
+    )
+    assert result.chi2 / result.n_data < 1.3
+    assert result.values["xmax_gcm2"] == pytest.approx(673.6, abs=40)
+    assert result.derived["core_east_m"] == pytest.approx(-143.1, abs=15)
