@@ -51,6 +51,14 @@ def test_without_freedom_for_the_stations_the_scale_is_that_of_least_squares():
     assert not found.penalties.any()
 
 
+def test_a_given_scale_is_held_while_the_stations_follow_smoothly():
+    event = event_of(measured((1.1, 0.95, 1)))
+    free = event.compare(MODEL[None], "default", True)
+    held, raised = (event.compare(MODEL[None], "default", True, f * free.scales[0]) for f in (1, 1.01))
+    assert held.residuals == pytest.approx(free.residuals, abs=1e-9)
+    assert (raised.penalties - free.penalties)[0, :3] == pytest.approx(-0.01 / 0.05, abs=0.03)
+
+
 def test_masked_antennas_do_not_count():
     masked = (STATION == 1) | (np.arange(90) == 3)
     event = event_of(np.where(masked, 1e6, measured()), masked=masked)

@@ -30,7 +30,7 @@ _GAIN_SCATTER = 0.05
 STATION_ERRORS = {"station_gain_error": 1.0, "polarisation_error_deg": 20.0}
 # Stations see a curved front from different sides, which alone makes them differ by a few degrees.
 _DISAGREEMENT_DEG = 5.0
-_GAIN_ROUNDS = 3
+_GAIN_ROUNDS = 6
 _NO_RESPONSE = (
     "dipole powers need the antenna's response towards the shower; pass --response with the folder of "
     "LOFAR's LBA tables, or 'ideal', or set response under [observation]"
@@ -113,11 +113,8 @@ class DipoleEvent(Measurement):
         return observed.sum(axis=1, keepdims=True) if self.is_summed else observed
 
     def compare(self, model: Array, likelihood: str, robust: bool, scale: float | None = None) -> Comparison:
-        """A given scale leaves every station as it was calibrated."""
         from stormfit.events.station_gains import solve_stations  # reading an event needs no numba
 
-        if scale is not None:
-            return super().compare(model, likelihood, robust, scale)
         station, order, edges = self._by_station
         error = float(self.station_gain_error) if len(edges) > 2 else 0.0
         moved = self._mixing[:, station] * model.sum(axis=1, keepdims=True)
@@ -127,7 +124,10 @@ class DipoleEvent(Measurement):
         )
         expected, mixed, (measured,) = pulls
         rounds, dof = (ROBUST_ROUNDS, ROBUST_DOF) if robust else (_GAIN_ROUNDS, math.inf)
-        scales, gains, imbalances = solve_stations(expected, mixed, measured, edges, error, rounds, dof)
+        given = math.nan if scale is None else float(scale)
+        scales, gains, imbalances = solve_stations(
+            expected, mixed, measured, edges, error, rounds, dof, given
+        )
         fitted = scales[:, None, None] * (
             gains[:, None, station] * model + imbalances[:, None, station] * moved
         )

@@ -6,20 +6,24 @@ a station whose own best factor is f ± δ measures s with the variance δ² + (
 values, and s enters its own variance, so the solution is repeated a fixed number of times.
 """
 
+import math
+
 import numpy as np
 
 from stormfit.arrays import Array
 from stormfit.jit import kernel
 
+_HELD_ROUNDS = 3
+
 
 @kernel
 def solve_stations(
-    model: Array, moved: Array, data: Array, edges: Array, error: float, rounds: int, dof: float
+    model: Array, moved: Array, data: Array, edges: Array, error: float, rounds: int, dof: float, given: float
 ) -> tuple[Array, Array, Array]:
     """s[shower], and g and t as [shower, station], for Student's t with this ``dof``, which may be ∞.
 
     m = model[shower, value], u = moved[shower, value] and the data are in units of σ. Each station's values
-    lie between two ``edges``.
+    lie between two ``edges``. The last rounds hold s, at the ``given`` value unless that is NaN.
     """
     n_stations = len(edges) - 1
     scales, sums = np.empty(len(model)), np.empty((n_stations, 4))
@@ -29,6 +33,8 @@ def solve_stations(
         g.fill(1.0)
         t.fill(0.0)
         for attempt in range(1 + rounds):
+            if attempt == rounds - _HELD_ROUNDS + 1 and not math.isnan(given):
+                s = given
             softness = 1 / dof if attempt else 0.0
             above = below = 0.0
             for k in range(n_stations):
@@ -48,7 +54,8 @@ def solve_stations(
                 sums[k, 0], sums[k, 1], sums[k, 2], sums[k, 3] = md, mm, give * ud, give * mu
                 above += md / (1 + mm * (error * s) ** 2)
                 below += mm / (1 + mm * (error * s) ** 2)
-            s = above / below
+            if attempt <= rounds - _HELD_ROUNDS:
+                s = above / below
             for k in range(n_stations):
                 g[k] = (1 + error**2 * s * sums[k, 0]) / (1 + (error * s) ** 2 * sums[k, 1])
                 t[k] = sums[k, 2] - s * g[k] * sums[k, 3]
