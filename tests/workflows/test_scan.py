@@ -36,6 +36,7 @@ def test_chi2_never_rises_and_the_true_number_of_layers_is_preferred(tmp_path):
 def test_fair_weather_is_preferred_where_it_is_true():
     scan = stormfit.scan(FAIR, layers=[0, 1])
     assert (scan.preferred.n_layers, scan.fair_weather_excluded) == (0, False)
+    assert scan.weather.verdict == "fair" and scan.weather.evidence < 0
     assert "fair weather is not excluded" in scan.summary
 
 

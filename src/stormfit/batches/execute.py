@@ -21,6 +21,7 @@ from stormfit.batches.ownership import (
 )
 from stormfit.batches.records import Record, read_record, record_path, write_record
 from stormfit.batches.rows import finished_row
+from stormfit.batches.weather import write_weather
 from stormfit.errors import InputError
 from stormfit.events.measurement import Measurement
 from stormfit.io.folder import CHAIN, owned_files, remove_leftovers, staging
@@ -68,9 +69,11 @@ def _prepare(job: Job) -> _Work:
         default = None if names_field(run) or not run.fit.optimise else DEFAULT_LAYERS
         run, counts = with_layers(run, job.layers[0] if job.layers else default), None
     settings = run.model_dump(mode="json", exclude={"notes": True, "data": {"event"}})
+    response = event.observation.response
     recipe = {
         "input": event.sha256,
-        "site": _digest(asdict(event.site)),  # a simulation's atmosphere comes from a file of its own
+        # A simulation's atmosphere and an antenna's response come from files of their own.
+        "site": _digest(asdict(event.site) | ({"response": repr(response.lengths_m)} if response else {})),
         "task": "scan" if job.task == "scan" else "fit",
         "settings": _digest([settings, counts]),
         "seed": job.seed,
@@ -134,7 +137,7 @@ def _fit(work: _Work, record: Record, due: str) -> Record:
         if job.task == "scan":
             stormfit.scan(work.event, work.run, layers=job.layers, out=scratch, **how)
         else:
-            stormfit.fit(work.event, work.run, out=scratch, **how)
+            write_weather(stormfit.fit(work.event, work.run, out=scratch, **how), scratch)
         files = checksums(scratch, scratch.rglob("*"))
         check(list(files))
         # Recorded before the files move, so that old and new are both known if the process dies in between.

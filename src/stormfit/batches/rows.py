@@ -5,6 +5,7 @@ from typing import Any
 
 import stormfit
 from stormfit.batches.job import Job, Row
+from stormfit.batches.weather import read_weather
 from stormfit.results.result import Result
 
 
@@ -26,10 +27,11 @@ def finished_row(job: Job, action: str, reason: str) -> Row:
         scan = stormfit.load_scan(folder)
         result = scan.preferred
         more = {"preferred": result.name, "fair_weather_excluded": scan.fair_weather_excluded}
+        weather = scan.weather.to_dict() if scan.weather else {}
         for one in scan.hypotheses:
             more |= {f"chi2 of {one.name}": one.chi2, f"bic of {one.name}": one.bic}
     else:
-        result = stormfit.load_result(folder)
+        result, weather = stormfit.load_result(folder), read_weather(folder)
     flags, pages = list(result.flags), ["report.html"]
     if job.task == "sample":
         posterior = stormfit.load_posterior(folder)
@@ -41,5 +43,13 @@ def finished_row(job: Job, action: str, reason: str) -> Row:
         pages.insert(0, "posterior.html")
     report = next((f"{job.folder}/{page}" for page in pages if (folder / page).is_file()), None)
     return Row(
-        job.source, job.folder, "ok", action, reason, False, _fit_numbers(result) | more, flags, report
+        job.source,
+        job.folder,
+        "ok",
+        action,
+        reason,
+        False,
+        weather | _fit_numbers(result) | more,
+        flags,
+        report,
     )

@@ -33,17 +33,29 @@ class Batch(Printable):
         return tuple(row for row in self.rows if row.status != "ok")
 
     @property
+    def ranked(self) -> tuple[Row, ...]:
+        """Those that need a field come first, by their evidence. Rows without a verdict keep their order."""
+
+        def place(row: Row) -> tuple[bool, float]:
+            return row.numbers.get("weather") != "field", -row.numbers.get("field_evidence", -math.inf)
+
+        return tuple(sorted(self.rows, key=place))
+
+    @property
     def warnings(self) -> tuple[str, ...]:  # type: ignore[override]
         return *self.notes, *(f"{row.folder}: {row.reason}" for row in self.failures)
 
     def tables(self) -> list[TextTable]:
         counts = Counter(map(outcome, self.rows))
         title = f"{_events(len(self.rows))}: " + ", ".join(f"{n} {word}" for word, n in counts.items())
-        rows = [[row.folder, outcome(row), *_quality(row), _flags(row)] for row in self.rows[:_MOST_PRINTED]]
-        note = f"And {len(self.rows) - len(rows)} more." if len(rows) < len(self.rows) else ""
-        return [
-            TextTable(title.rstrip(": "), ["event", "outcome", "χ²", "values", "layers", "flags"], rows, note)
+        judged = _weather_header(self.rows)
+        header = ["event", "outcome", *judged, "χ²", "values", "layers", "flags"]
+        rows = [
+            [row.folder, outcome(row), *_weather(row)[: len(judged)], *_quality(row), _flags(row)]
+            for row in self.ranked[:_MOST_PRINTED]
         ]
+        note = f"And {len(self.rows) - len(rows)} more. " if len(rows) < len(self.rows) else ""
+        return [TextTable(title.rstrip(": "), header, rows, (note + _verdicts(self.rows)).strip())]
 
 
 def outcome(row: Row) -> str:
@@ -58,6 +70,25 @@ def _quality(row: Row) -> list[str]:
     numbers = row.numbers
     return (
         [f"{numbers['chi2']:.1f}", str(numbers["n_data"]), str(numbers["n_layers"])] if numbers else [""] * 3
+    )
+
+
+def _weather_header(rows: Sequence[Row]) -> list[str]:
+    return ["weather", "evidence (ΔBIC)"] if any("weather" in row.numbers for row in rows) else []
+
+
+def _weather(row: Row) -> list[str]:
+    numbers = row.numbers
+    return [numbers["weather"], f"{numbers['field_evidence']:.1f}"] if "weather" in numbers else ["", ""]
+
+
+def _verdicts(rows: Sequence[Row]) -> str:
+    verdicts = [row.numbers["weather"] for row in rows if "weather" in row.numbers]
+    if not verdicts:
+        return ""
+    return (
+        f"A field is needed in {verdicts.count('field')} of {_events(len(verdicts))}. They are ranked by the "
+        "evidence for a field, which is how far fair weather trails it in BIC."
     )
 
 
@@ -124,10 +155,12 @@ def _strength_kvm(row: Row, layer: str) -> float:
 def _report_table(rows: Sequence[Row], task: str) -> TextTable:
     names = [key for key in _columns(rows) if key.startswith(("xmax", "layer")) and key.endswith("_error")]
     names = [name.removesuffix("_error") for name in names if ".vx" not in name]
+    judged = _weather_header(rows)
     cells = [
         [
             row.folder,
             row.status,
+            *_weather(row)[: len(judged)],
             *_quality(row),
             _flags(row),
             *(with_error(*_estimate(row, name)) if name in row.numbers else "" for name in names),
@@ -140,10 +173,9 @@ def _report_table(rows: Sequence[Row], task: str) -> TextTable:
         "sample": "The values are the posterior's medians, with half the width of the 68% interval.",
     }[task]
     title = f"{_events(len(rows))}, {sum(row.status == 'ok' for row in rows)} with a result"
-    header = ["event", "status", "χ²", "values", "layers", "flags", *map(heading, names)]
-    return TextTable(
-        title, header, cells, f"{note} Layers count from the top. Each event's page has its warnings."
-    )
+    header = ["event", "status", *judged, "χ²", "values", "layers", "flags", *map(heading, names)]
+    note += f" Layers count from the top. Each event's page has its warnings. {_verdicts(rows)}"
+    return TextTable(title, header, cells, note.strip())
 
 
 def _write_overview(rows: Sequence[Row], path: Path) -> None:
@@ -157,7 +189,10 @@ def _write_overview(rows: Sequence[Row], path: Path) -> None:
         tops = tuple(_estimate(row, f"{layer}.top_km")[0] for layer in layers)
         fields = tuple(_strength_kvm(row, layer) for layer in layers)
         reduced = row.numbers["chi2"] / max(row.numbers["n_data"] - row.numbers["n_free"], 1)
-        return Outline(row.folder, reduced, "poor" in row.flags, *_estimate(row, "xmax_gcm2"), tops, fields)
+        weather = row.numbers.get("weather"), row.numbers.get("field_evidence", math.nan)
+        return Outline(
+            row.folder, reduced, "poor" in row.flags, *_estimate(row, "xmax_gcm2"), tops, fields, *weather
+        )
 
     with replacing(path) as scratch:
         scratch.write_bytes(png(plot_batch([outline(row) for row in rows])))
@@ -171,6 +206,6 @@ def write_summary(batch: Batch, out: Path, task: str, plots: bool) -> None:
         return
     from stormfit.report.pages import write_batch_report
 
-    _write_overview(batch.rows, out / OVERVIEW)
-    table, links = _report_table(batch.rows, task), [row.report for row in batch.rows]
+    _write_overview(batch.ranked, out / OVERVIEW)
+    table, links = _report_table(batch.ranked, task), [row.report for row in batch.ranked]
     write_batch_report(table, batch.warnings, links, [out / OVERVIEW], out / REPORT)

@@ -15,6 +15,8 @@ from stormfit.plots.style import (
     BLUE,
     FAINT,
     GREY,
+    ORANGE,
+    PURPLE,
     VERMILION,
     legend,
     panel,
@@ -24,8 +26,9 @@ from stormfit.plots.style import (
     sheet,
     styled,
 )
+from stormfit.results.weather import EXCLUDING_BIC
 
-_MOST_NAMED = 30
+_MOST_NAMED = 40
 _LEFT_IN, _WIDTH_IN = 0.85, 5.8
 
 
@@ -40,19 +43,23 @@ class Outline:
     xmax_error_gcm2: float | None = None
     tops_km: tuple[float, ...] = ()
     fields_kvm: tuple[float, ...] = ()
+    weather: str | None = None
+    field_evidence: float = math.nan
 
 
 def plot_batch(events: Sequence[Outline]) -> Figure:
     named = len(events) <= _MOST_NAMED
     with styled():
-        figure = sheet(7.8 if named else 6.5, "The events of the batch")
+        above = 1.45 * any(event.weather for event in events)
+        figure = sheet(above + (7.8 if named else 6.5), "The events of the batch")
         quality, xmax, field = (
-            panel(figure, _LEFT_IN, top, _WIDTH_IN, height)
+            panel(figure, _LEFT_IN, above + top, _WIDTH_IN, height)
             for top, height in ((0.7, 1.3), (2.15, 1.3), (3.6, 2.3))
         )
         legend(figure, _draw_fits(quality, xmax, events))
-        _draw_fields(figure, field, events)
-        for axes in (quality, xmax, field):
+        _draw_fields(figure, field, events, above + 3.6)
+        weather = [_draw_weather(panel(figure, _LEFT_IN, 0.7, _WIDTH_IN, 1.3), events)] if above else []
+        for axes in (*weather, quality, xmax, field):
             axes.set_xlim(0.4, len(events) + 0.6)
             axes.tick_params(labelbottom=axes is field)
             if named:
@@ -64,6 +71,31 @@ def plot_batch(events: Sequence[Outline]) -> Figure:
         else:
             field.set_xlabel("event, in the order of the table")
     return figure
+
+
+def _draw_weather(axes: Axes, events: Sequence[Outline]) -> Axes:
+    for verdict, colour in (("field", PURPLE), ("doubtful", ORANGE), ("fair", FAINT)):
+        bars = [(x, event.field_evidence) for x, event in enumerate(events, 1) if event.weather == verdict]
+        if bars:
+            x, evidence = np.transpose(bars)
+            width = np.clip(0.7 * 72 * _WIDTH_IN / len(events), 0.5, 12)
+            segments(axes, x, 0, x, evidence, color=colour, linewidth=width, label=verdict)
+    axes.axhline(EXCLUDING_BIC, color=GREY, linewidth=0.8, linestyle="--")
+    axes.set_yscale("symlog", linthresh=EXCLUDING_BIC, linscale=0.5)
+    axes.set_ylim(min(axes.get_ylim()[0], -15), max(axes.get_ylim()[1], 100))
+    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axes.set_ylabel("evidence for a\nfield (ΔBIC)")
+    key = axes.legend(
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        frameon=False,
+        fontsize=8,
+        handlelength=0.6,
+        borderaxespad=0.2,
+    )
+    for line in key.get_lines():
+        line.set_linewidth(5)
+    return axes
 
 
 def _draw_fits(quality: Axes, xmax: Axes, events: Sequence[Outline]) -> list[Line2D]:
@@ -104,7 +136,7 @@ def _draw_fits(quality: Axes, xmax: Axes, events: Sequence[Outline]) -> list[Lin
     return handles
 
 
-def _draw_fields(figure: Figure, axes: Axes, events: Sequence[Outline]) -> None:
+def _draw_fields(figure: Figure, axes: Axes, events: Sequence[Outline], top_in: float) -> None:
     axes.set_ylabel("height (km)")
     half = 0.4 if len(events) <= 100 else 0.5
     boxes = [
@@ -123,5 +155,5 @@ def _draw_fields(figure: Figure, axes: Axes, events: Sequence[Outline]) -> None:
     layers.set_clim(0, np.nanmax([*fields, 1.0]))
     axes.add_collection(layers)
     axes.set_ylim(0, 1.08 * max(top for event in events for top in event.tops_km))
-    bar = panel(figure, _LEFT_IN + _WIDTH_IN + 0.1, 3.6, 0.13, 2.3)
+    bar = panel(figure, _LEFT_IN + _WIDTH_IN + 0.1, top_in, 0.13, 2.3)
     figure.colorbar(layers, cax=bar, label="field across the axis (kV/m)")

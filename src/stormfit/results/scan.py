@@ -10,14 +10,18 @@ import numpy as np
 from stormfit.arrays import Array
 from stormfit.results.result import Result
 from stormfit.results.tables import Printable, TextTable, heading
+from stormfit.results.weather import EXCLUDING_BIC, Weather
 
 # Differences of BIC in words, after Kass and Raftery, J. Am. Stat. Assoc. 90, 773.
 _EVIDENCE = (10, "very strong"), (6, "strong"), (2, "positive"), (-math.inf, "too weak to choose by")
-_EXCLUDING_BIC = 10
+
+
+def is_fair(result: Result) -> bool:
+    return not (result.n_layers or result.run.node or result.run.holds_currents)
 
 
 def _excludes(gap: float | None) -> bool | None:
-    return None if gap is None else gap > _EXCLUDING_BIC
+    return None if gap is None else gap > EXCLUDING_BIC
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +63,7 @@ class Scan(Printable):
     def _verdict(self, criterion: str) -> tuple[Result, float | None]:
         """The best hypothesis, and how far fair weather trails it if it was compared with a field."""
         best = min(self.hypotheses, key=attrgetter(criterion))
-        fair = [r for r in self.hypotheses if not (r.n_layers or r.run.node or r.run.holds_currents)]
+        fair = list(filter(is_fair, self.hypotheses))
         if not 0 < len(fair) < len(self.hypotheses):
             return best, None
         return best, min(map(attrgetter(criterion), fair)) - getattr(best, criterion)
@@ -84,6 +88,15 @@ class Scan(Printable):
     def fair_weather_excluded(self) -> bool | None:
         """None if fair weather, or nothing else, was tried."""
         return _excludes(self._verdict(self.criterion)[1])
+
+    @property
+    def weather(self) -> Weather | None:
+        """None if fair weather, or nothing else, was tried."""
+        fair, fields = ([r for r in self.hypotheses if is_fair(r) == kind] for kind in (True, False))
+        if not (fair and fields):
+            return None
+        field = min(fields, key=self.behind)
+        return Weather(min(map(self.behind, fair)) - self.behind(field), "weak_field" in field.flags)
 
     @property
     def summary(self) -> str:

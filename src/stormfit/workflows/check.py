@@ -17,12 +17,16 @@ from stormfit.io.readers import event_ids, read_source
 from stormfit.settings.run import Run
 from stormfit.workflows.inputs import EventLike, RunLike, as_event, own_run
 
+_MOST_NOTE_CHARACTERS = 800
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 
 
 @dataclass(frozen=True)
 class CheckSummary:
-    """What was read. The sums run over all antennas, masked or not, in the shower plane."""
+    """What was read. The sums run over all antennas, masked or not.
+
+    ``notes`` are the header's comments and those of its keys that mean nothing to stormfit.
+    """
 
     name: str
     source: str | None
@@ -39,6 +43,7 @@ class CheckSummary:
     unit: str | None
     sums: dict[str, float]
     warnings: tuple[str, ...]
+    notes: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -60,6 +65,7 @@ class CheckSummary:
             f"{site['refractivity']:g}, {site['atmosphere']} atmosphere",
             "Band": f"{self.band_mhz[0]:g} to {self.band_mhz[1]:g} MHz, {window}",
             "Unit": self.unit,
+            "Notes": textwrap.shorten("; ".join(self.notes), _MOST_NOTE_CHARACTERS),
             "Sums": ", ".join(f"{name}={value:.6g}" for name, value in self.sums.items()),
         }
         labelled = [(label, text) for label, text in rows.items() if text]
@@ -125,5 +131,6 @@ def check(
         window_ns=read.window_ns,
         unit=read.unit,
         sums={name: float(column.sum()) for name, column in read.columns().items()},
+        notes=read.comments,
         warnings=(*run.notes, *doubts(read)),
     )

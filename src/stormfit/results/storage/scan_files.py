@@ -35,6 +35,7 @@ def scan_record(scan: Scan) -> Record:
         "preferred": scan.preferred.name,
         "criterion": scan.criterion,
         "fair_weather_excluded": scan.fair_weather_excluded,
+        **(scan.weather.to_dict() if scan.weather else {"weather": None, "field_evidence": None}),
         "warnings": list(scan.warnings),
         "hypotheses": [
             {**to_record(result), "folder": folder}
