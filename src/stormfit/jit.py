@@ -15,7 +15,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 SHARED_FILES = tuple(
     Path(__file__).parent / f"{name}.py"
-    for name in ("jit", "constants", "simd", "radio/stokes", "radio/window", "shower/family", "shower/field")
+    for name in (
+        *("jit", "constants", "simd"),
+        *("radio/stokes", "radio/window", "shower/family", "shower/field", "shower/inline"),
+    )
 )
 _CHECKSUM = zlib.crc32(b"".join(path.read_bytes() for path in SHARED_FILES))
 

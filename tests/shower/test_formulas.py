@@ -5,7 +5,7 @@ from scipy.integrate import quad
 from stormfit.geometry.axis import build_axis
 from stormfit.geometry.frame import Site
 from stormfit.shower import pancake
-from stormfit.shower.cloud import Cloud2018, CloudV5
+from stormfit.shower.clouds import Cloud2018, CloudV5
 from stormfit.shower.field import Layers, Nodes
 from stormfit.shower.profile import RL, DepthTable, GaisserHillas, Tabulated, TwoBumps
 

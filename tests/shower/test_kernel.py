@@ -82,7 +82,7 @@ def test_compiled_currents_equal_the_readable_ones(cloud, option):
     thickening = parts[np.abs(parts[:, 2]).argmax(axis=0), 3, numbers]
     alive = plain & (expected[2] > 1e-6)
     assert thickening[alive] == pytest.approx(shower.cloud.thickening(readable.force_kevm)[alive], rel=2e-4)
-    assert moliere == pytest.approx(shower.moliere_m, rel=1e-4)
+    assert moliere == pytest.approx(shower.cloud.moliere_radius(shower.distance_to_max_m), rel=1e-4)
 
 
 @pytest.mark.parametrize("field", [{"layer": LAYERS}, {"node": NODES}], ids=["layers", "nodes"])

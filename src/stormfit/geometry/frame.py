@@ -103,6 +103,11 @@ class Frame:
         x, y = self.axes @ [-math.sin(azimuth), math.cos(azimuth), 0.0]
         return math.degrees(math.atan2(y, x)) % 360
 
+    @cached_property
+    def uphill(self) -> Array:
+        """A point on level ground lies up the axis by this vector times its shower-plane position."""
+        return self.axes[:, 2] / self.v[2]
+
     def to_shower_plane(self, ground: Array) -> Array:
         """Project positions or fields along the axis: (..., 3) to (..., 2)."""
         return np.asarray(ground) @ self.axes.T

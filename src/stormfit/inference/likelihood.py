@@ -6,6 +6,7 @@ import numpy as np
 
 from stormfit.arrays import Array
 from stormfit.events.measurement import ROBUST_DOF, Comparison, Measurement
+from stormfit.inference.model_error import ModelError
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,24 +16,39 @@ class Likelihood:
     data: Measurement
     kind: str
     robust: bool
+    model_error: ModelError | None = None
 
     @property
     def n_data(self) -> int:
         return self.data.fitted_rows(self.kind) * len(self.data)
 
     def at(self, antennas: Array) -> "Likelihood":
-        return replace(self, data=self.data.at(antennas))
+        """At fewer antennas, and without the model's error."""
+        return replace(self, data=self.data.at(antennas), model_error=None)
 
-    def compare(self, model: Array) -> Comparison:
-        """The plain residuals, at the scale that suits each shower best."""
-        return self.data.compare(model, self.kind, self.robust)
+    def compare(self, model: Array, scale: float | None = None) -> Comparison:
+        """The plain residuals, at the scale that suits each shower best unless one is given."""
+        return self.data.compare(model, self.kind, self.robust, scale)
 
-    def residuals(self, model: Array) -> Array:
-        """[shower, value], such that the sum of their squares is −2 ln L."""
-        comparison = self.compare(model)
-        plain = comparison.residuals.reshape(len(model), -1)
-        residuals = softened(plain) if self.robust else plain
-        return residuals if comparison.penalties is None else np.hstack([residuals, comparison.penalties])
+    def whitened(self, comparison: Comparison) -> Array:
+        """[shower, value]: the data's residuals, with the model's error allowed for, then any penalties."""
+        values = comparison.residuals.reshape(len(comparison.scales), -1)
+        if comparison.penalties is not None:
+            values = np.hstack([values, comparison.penalties])
+        return values if self.model_error is None else self.model_error.whiten(values)
+
+    def residuals(self, comparison: Comparison) -> Array:
+        """[shower, value], such that the sum of their squares is −2 ln L, but for a constant."""
+        values = self.whitened(comparison)
+        if self.robust:
+            return np.hstack([softened(values[:, : self.n_data]), values[:, self.n_data :]])
+        return values
+
+    def plain_residuals(self, observed: Array, factor: float = 1.0) -> Array:
+        """From the radio model's output, at the best scale times a factor, without the model's error."""
+        model = self.data.expected(observed)
+        scale = None if factor == 1 else factor * float(self.compare(model).scales[0])
+        return replace(self, model_error=None).whitened(self.compare(model, scale))
 
 
 def softened(residuals: Array) -> Array:

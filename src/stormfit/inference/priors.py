@@ -7,7 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stormfit.arrays import Array
+from stormfit.geometry.frame import Site
 from stormfit.parameters.space import Space
+from stormfit.settings.run import Run
+from stormfit.shower.field import runaway_kvm
+
+# The runaway threshold bends with height, so it cannot be a linear limit. It is a wall this soft instead.
+_WALL_WIDTH = 0.02
+_HEIGHTS_KM = np.linspace(0, 30, 61)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,3 +32,41 @@ class JointPrior:
 
     def residuals(self, space: Space, values: Array) -> Array:
         return self.whiten(values[:, [space.index(name) for name in self.names]])
+
+
+def limited_by_runaway(run: Run, space: Space) -> list[str]:
+    """The layers or nodes whose field is fitted, and has no limit from the run."""
+    if run.fit.max_field_kvm is not None:
+        return []
+    word, tables = ("node", run.node) if run.node else ("layer", run.layer)
+    own = {
+        f"{word}{i}"
+        for i, table in enumerate(tables, 1)
+        for key, entry in table
+        if key.endswith("_kvm") and key != "along_kvm" and entry and (entry.max is not None or entry.prior)
+    }
+    fitted = (name.split(".")[0] for name in space.free if name.endswith("_kvm") and "along" not in name)
+    return [point for point in dict.fromkeys(fitted) if point not in own]
+
+
+def runaway_shares(
+    space: Space, points: Sequence[str], site: Site
+) -> tuple[list[str], Callable[[Array], Array]]:
+    """Some parameters, and a function from their values to each point's field over the runaway threshold."""
+    groups = [[n for n in space.names if n.startswith(f"{point}.") and "_deg" not in n] for point in points]
+    logs = np.log(runaway_kvm(site, 1000 * _HEIGHTS_KM))
+
+    def shares(values: Array) -> Array:
+        values = values.reshape(len(values), len(points), -1)
+        strengths = np.sqrt((values[..., 1:] ** 2).sum(axis=-1))
+        return strengths * np.exp(-np.interp(values[..., 0], _HEIGHTS_KM, logs))
+
+    return [name for group in groups for name in group], shares
+
+
+def field_priors(run: Run, space: Space, site: Site) -> tuple[JointPrior, ...]:
+    """Keep each field below the runaway threshold at its layer's top, where the air is thinnest."""
+    if not (points := limited_by_runaway(run, space)):
+        return ()
+    names, shares = runaway_shares(space, points, site)
+    return (JointPrior(tuple(names), lambda values: np.maximum(shares(values) - 1, 0) / _WALL_WIDTH),)

@@ -1,5 +1,6 @@
 """Events, their models and their parameters, joined into one function to minimise or to sample."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -9,13 +10,15 @@ from stormfit.arrays import Array
 from stormfit.errors import InputError
 from stormfit.events.measurement import Measurement
 from stormfit.inference.likelihood import Likelihood
-from stormfit.inference.priors import JointPrior
+from stormfit.inference.model_error import model_error
+from stormfit.inference.priors import JointPrior, field_priors
 from stormfit.parallel import each
 from stormfit.parameters.derived import derived
 from stormfit.parameters.rows import Layout, lay_out, owner_of, pinned
 from stormfit.parameters.space import Space
 from stormfit.radio.model import Model, model_for
 from stormfit.settings.run import Run
+from stormfit.shower.energy import energy_per_particle_ev, energy_scatter
 from stormfit.shower.family import CORE_X, CORE_Y
 
 # Steps of the difference quotients, in units of each parameter's scale, in double and in single precision.
@@ -33,6 +36,7 @@ class Dataset:
     layout: Layout
     model: Model
     likelihood: Likelihood
+    energy_prior: tuple[float, float] | None = None
 
     def expected(self, values: Array, single_precision: bool = False, at: Measurement | None = None) -> Array:
         """The model [point, row, antenna], at the fitted antennas unless ``at`` has others."""
@@ -40,6 +44,37 @@ class Dataset:
         return data.expected(
             self.model.observe(self.layout.rows(values), data.x_m, data.y_m, single_precision)
         )
+
+    @property
+    def measures_energy(self) -> bool:
+        return self.layout.family.cloud.calibrated and self.event.model_unit is not None
+
+    def energies_ev(self, values: Array, scales: Array) -> Array:
+        """The primary's energy, from the overall scale of the intensity."""
+        particles = np.sqrt(np.maximum(scales, 1e-300) / (self.event.model_unit or math.nan))
+        return particles * energy_per_particle_ev(self.layout.family, self.layout.rows(values))
+
+    def residuals(self, values: Array, single_precision: bool = False) -> Array:
+        comparison = self.likelihood.compare(self.expected(values, single_precision))
+        residuals = self.likelihood.residuals(comparison)
+        if self.energy_prior is None:
+            return residuals
+        mean, sigma = self.energy_prior
+        width = math.hypot(sigma / mean, energy_scatter(self.layout.family))
+        return np.column_stack(
+            [residuals, np.log(self.energies_ev(values, comparison.scales) / mean) / width]
+        )
+
+    def whitened(self, values: Array) -> Array:
+        """The data's residuals [row, antenna] at one point, with the model's error but not the loss."""
+        comparison = self.likelihood.compare(self.expected(values[None]))
+        whitened = self.likelihood.whitened(comparison)[0, : self.likelihood.n_data]
+        return whitened.reshape(comparison.residuals.shape[1:])
+
+    def about(self, values: Array) -> "Dataset":
+        data, row = self.likelihood.data, self.layout.rows(values[None])[0]
+        error = model_error(self.model, row, data.x_m, data.y_m, self.likelihood.plain_residuals)
+        return replace(self, likelihood=replace(self.likelihood, model_error=error))
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,13 +102,28 @@ class Problem:
         """How many points to give ``residuals`` at once."""
         return max(1, min(_MOST_ROWS, _MOST_VALUES // self.n_data))
 
+    @property
+    def lacks_model_error(self) -> bool:
+        """Whether the run asks for the model's error, and ``about`` has yet to bring it in."""
+        wanted = self.run.fit.model_error and self.layouts[0].family.cloud.calibrated
+        return wanted and self.datasets[0].likelihood.model_error is None
+
+    @property
+    def log_determinant(self) -> float:
+        """What the width of the model's error adds to −2 ln L. It counts only between hypotheses."""
+        errors = (dataset.likelihood.model_error for dataset in self.datasets)
+        return sum(error.log_determinant for error in errors if error)
+
+    def about(self, x: Array) -> "Problem":
+        """The problem with the model's error as it is about this point, if the run asks for that error."""
+        if not (self.lacks_model_error or self.datasets[0].likelihood.model_error):
+            return self
+        return replace(self, datasets=tuple(d.about(self.space.values(x)) for d in self.datasets))
+
     def residuals(self, x: Array, single_precision: bool = False) -> Array:
         """[point, value]: the data's, then the priors'."""
         values = self.space.values(x)
-        blocks = [
-            dataset.likelihood.residuals(dataset.expected(values, single_precision))
-            for dataset in self.datasets
-        ]
+        blocks = [dataset.residuals(values, single_precision) for dataset in self.datasets]
         if self.space.has_priors:
             blocks.append(self.space.prior_residuals(x))
         blocks += [prior.residuals(self.space, values) for prior in self.priors]
@@ -91,10 +141,19 @@ class Problem:
 
     def chi2(self, x: Array) -> float:
         """Of the data alone, and with the plain residuals whatever the loss."""
-        values = self.space.values(x[None])
-        return float(
-            sum((p.likelihood.compare(p.expected(values)).residuals ** 2).sum() for p in self.datasets)
-        )
+        return float(sum((dataset.whitened(self.space.values(x)) ** 2).sum() for dataset in self.datasets))
+
+    def energies(self, values: Array) -> dict[str, Array]:
+        """Each event's energy, where its data have absolute units. This takes a footprint for each point."""
+        out = {}
+        for number, dataset in enumerate(self.datasets):
+            if dataset.measures_energy:
+                pieces = np.split(values, range(self.batch, len(values), self.batch))
+                scales = [dataset.likelihood.compare(dataset.expected(piece)).scales for piece in pieces]
+                out[f"{owner_of(number, self.joint)}energy_ev"] = dataset.energies_ev(
+                    values, np.hstack(scales)
+                )
+        return out
 
     def derived(self, values: Array) -> dict[str, Array]:
         """The quantities that follow from values[point, parameter]."""
@@ -143,6 +202,18 @@ def _check_antennas(event: Measurement) -> None:
         raise InputError(f"no antenna of {name} has a positive {event.row_names[0]}; check the columns")
 
 
+def _energy_prior(run: Run, event: Measurement, joint: bool) -> tuple[float, float] | None:
+    prior = run.shower.energy_ev.prior if run.shower.energy_ev else None
+    for lacking, remedy in (
+        (joint, "belongs to one shower; remove it from a joint fit"),
+        (not run.cloud.calibrated, "needs the cascade cloud, which alone has the right absolute level"),
+        (event.model_unit is None, 'needs data in absolute units; declare them, as in [data] unit = "eV/m2"'),
+    ):
+        if prior and lacking:
+            raise InputError(f"a prior on energy_ev {remedy}")
+    return prior
+
+
 def build_problem(
     events: Sequence[Measurement],
     run: Run,
@@ -173,5 +244,5 @@ def build_problem(
     for event, layout, likelihood in zip(events, layouts, likelihoods, strict=True):
         plan = layout.plan(space, event.observation, event.x_m, event.y_m, run.model.accuracy)
         model = next((model for model in known if model.plan == plan), None) or model_for(plan)
-        datasets.append(Dataset(event, layout, model, likelihood))
-    return Problem(run, joint, space, tuple(datasets))
+        datasets.append(Dataset(event, layout, model, likelihood, _energy_prior(run, event, joint)))
+    return Problem(run, joint, space, tuple(datasets), field_priors(run, space, events[0].site))

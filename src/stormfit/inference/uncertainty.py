@@ -7,6 +7,7 @@ import numpy as np
 from stormfit.arrays import Array
 from stormfit.inference.problem import Problem
 from stormfit.parameters.space import wrap
+from stormfit.shower.energy import energy_scatter
 
 _STEP = 1e-6
 
@@ -24,7 +25,7 @@ class Estimates:
 def _quantities(problem: Problem, x: Array) -> tuple[list[str], Array]:
     space = problem.space
     values = space.values(x)
-    more = problem.derived(values)
+    more = problem.derived(values) | problem.energies(values)
     return [*space.names, *more], np.column_stack([values, *more.values()])
 
 
@@ -45,5 +46,8 @@ def estimate(problem: Problem, x: Array) -> Estimates:
     spread = directions.T @ change / np.maximum(sizes, flat)[:, None]
     variance = (spread**2).sum(axis=0)
     errors = np.where((spread[sizes < flat] ** 2).sum(axis=0) > variance / 2, np.nan, np.sqrt(variance))
+    for i, name in enumerate(names):
+        if name.endswith("energy_ev"):
+            errors[i] = np.hypot(errors[i], table[0, i] * energy_scatter(problem.layouts[0].family))
     unit = spread / np.where(errors == 0, np.inf, errors)
     return Estimates(names, table[0], np.where(is_angle, np.minimum(errors, 180), errors), unit.T @ unit)

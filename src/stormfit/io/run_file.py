@@ -18,6 +18,7 @@ from stormfit.io.text.lines import Text, read_text
 from stormfit.radio.response import IDEAL
 from stormfit.settings.run import Run
 from stormfit.settings.tables import ProfileTable
+from stormfit.shower.clouds.calibration import built_in_names
 
 _NAMELIST = re.compile(r"\s*[&$]shpars\b", re.IGNORECASE)
 _OUTSIDE_QUOTES = re.compile(r"""("(?:[^"\\]|\\.)*+"?|'[^']*+'?)|\u00a0""")
@@ -93,6 +94,10 @@ def _resolve(tables: dict[str, Any], folder: Path) -> None:
         tables["data"]["event"] = str(event)
     if (response := named("observation", "response")) and tables["observation"]["response"] != IDEAL:
         tables["observation"]["response"] = str(response)
+    if (calibration := named("model", "calibration")) and tables["model"][
+        "calibration"
+    ] not in built_in_names():
+        tables["model"]["calibration"] = str(calibration)
     if atmosphere := named("site", "atmosphere"):
         from stormfit.io.coreas.gdas import read_gdas
 

@@ -13,7 +13,6 @@ from stormfit.optimise.starts import Values, layers_of
 from stormfit.parameters.rows import owner_of
 from stormfit.parameters.specs import VECTOR_KEYS
 from stormfit.progress import Progress, silent
-from stormfit.shower.family import N_SCALARS
 from stormfit.shower.field import Layers
 
 _COMBINATIONS = 24
@@ -34,8 +33,10 @@ def _own_problem(joint: Problem, dataset: Dataset) -> Problem:
     run = joint.run
     largest = np.abs(joint.space.extremes).max(axis=0)
     fields = [most for name, most in zip(joint.space.names, largest, strict=True) if name.endswith("_kvm")]
-    most = float(np.linalg.norm(np.reshape(fields, (-1, 3)), axis=1).max(initial=run.fit.max_field_kvm))
-    fit = {"layers": len(joint.space.stack), "max_field_kvm": min(most, MAX_FIELD_KVM), "optimise": True}
+    fit: dict[str, float] = {"layers": len(joint.space.stack), "optimise": True}
+    if run.fit.max_field_kvm:
+        most = np.linalg.norm(np.reshape(fields, (-1, 3)), axis=1).max(initial=run.fit.max_field_kvm)
+        fit["max_field_kvm"] = min(float(most), MAX_FIELD_KVM)
     # An event may have too few values to be fitted alone; then it fits perfectly, which is no fault here.
     return build_problem(
         [dataset.event], run.updated(layer=[], fit=fit), known=[dataset.model], count_values=False
@@ -68,7 +69,7 @@ def joint_seeds(joint: Problem, own: Sequence[OwnFit], rng: np.random.Generator)
             owner_of(number, True) + name: value
             for number, values in enumerate(chosen)
             for name, value in values.items()
-            if name.startswith(("core", "xmax"))
+            if name.startswith(("core", "xmax")) or owner_of(number, True) + name in joint.space.free
         }
         leader = chosen[attempt % len(own)]
         tops = np.array([layer["top_km"] for layer in layers_of(leader)])
@@ -93,8 +94,10 @@ def own_chi2(joint: Problem, x: Array, own: Sequence[OwnFit], rng: np.random.Gen
     values, chi2 = joint.space.named(x), []
     for number, (dataset, fit) in enumerate(zip(joint.datasets, own, strict=True)):
         seed = {name.removeprefix(owner_of(number, True)): value for name, value in values.items()}
-        for i, (_, along, across) in enumerate(dataset.layout.row(values)[N_SCALARS:].reshape(-1, 3), 1):
-            seed[f"layer{i}.field_kvm"] = float(np.hypot(along, across))
-            seed[f"layer{i}.angle_deg"] = float(np.degrees(np.arctan2(across, along)))
-        chi2.append(fit.problem.chi2(minimise(fit.problem, rng, [seed, fit.values(0)], count=0)[0].x))
+        field = dataset.layout.family.member(dataset.layout.row(values)).field
+        for i, across in enumerate(field.fields_kvm, 1):
+            seed |= {f"layer{i}.field_kvm": abs(across), f"layer{i}.angle_deg": np.angle(across, deg=True)}
+        seed |= {f"layer{i}.along_kvm": along for i, along in enumerate(field.along_kvm, 1)}
+        best = minimise(fit.problem, rng, [seed, fit.values(0)], count=0)[0].x
+        chi2.append(fit.problem.about(best).chi2(best))
     return chi2

@@ -8,8 +8,9 @@ import numpy as np
 from stormfit.arrays import Array
 from stormfit.errors import InputError
 from stormfit.inference.problem import Problem
+from stormfit.optimise.batched_lm import Points, descend
 from stormfit.optimise.polish import polish
-from stormfit.optimise.search import search
+from stormfit.optimise.search import distinct, search
 from stormfit.progress import Progress, silent
 
 # A minimum is near the best within this χ², times the reduced χ² where that exceeds 1.
@@ -63,7 +64,13 @@ def minimise(
     if not np.isfinite(best):
         raise InputError("the model gives no signal at these values; check Xmax, the profile and the errors")
     if not len(space):
-        return [LocalMinimum(x[0], best)]
+        return [LocalMinimum(x[0], float(problem.about(x[0]).cost(x)[0]))]
+    if problem.lacks_model_error:
+        # That error depends a little on the shower about which it is taken, so it follows the best point.
+        for _ in range(2):
+            problem = problem.about(x[0])
+            points = distinct(problem, descend(problem, Points.at(x, 0.01), 20))
+            x, best = points.x, float(points.cost[0])
     # The search works in single precision, in which it may leave a seed by a hair the wrong way.
     given = np.array([space.point(seed) for seed in seeds]).reshape(-1, len(space))
     x = np.vstack([x, given[problem.cost(given) < best]])

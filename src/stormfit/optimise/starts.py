@@ -14,6 +14,7 @@ Values = dict[str, float]
 
 # Blind starts favour the heights where showers radiate; steps and later rounds reach the rest.
 _LIKELY_TOPS_KM = 1.5, 10.0
+_LIKELY_FIELD_KVM = 90.0
 
 
 def _uniform(space: Space, count: int, rng: np.random.Generator) -> Array:
@@ -27,6 +28,8 @@ def blind(problem: Problem, count: int, rng: np.random.Generator) -> Array:
     for i, name in enumerate(space.free):
         if prior := space.specs[name].prior:
             x[:, i] = rng.normal(*prior, count)
+        elif name.endswith("_kvm") and problem.run.fit.max_field_kvm is None:
+            x[:, i] *= min(_LIKELY_FIELD_KVM / max(space.high[i], 1), 1)
         elif name.endswith("xmax_gcm2"):
             x[:, i] = space.low[i] + (space.high[i] - space.low[i]) * rng.beta(2, 3, count)
 

@@ -9,7 +9,6 @@ from stormfit.constants import VACUUM_PERMITTIVITY_F_M
 from stormfit.parameters.rows import Layout, owner_of
 from stormfit.parameters.space import Space
 from stormfit.parameters.specs import VECTOR_KEYS
-from stormfit.shower.family import N_SCALARS
 
 NC_M2_PER_KVM = VACUUM_PERMITTIVITY_F_M * 1e12
 # Showers whose axes spread by less than this (rms) do not measure the field along them.
@@ -23,7 +22,7 @@ def derived(space: Space, layouts: Sequence[Layout], joint: bool, values: Array)
     out = {}
     for number, layout in enumerate(layouts):
         rows = layout.rows(values)
-        fields = layout.family.frame.to_vxz(rows[:, N_SCALARS + 1 :: 3] + 1j * rows[:, N_SCALARS + 2 :: 3])
+        fields = layout.family.frame.to_vxz(layout.family.across(rows))
         for point, field in zip(points, fields.T, strict=True):
             out[f"{owner_of(number, joint)}{point}.vxz_kvm"] = field.real
             out[f"{owner_of(number, joint)}{point}.vxvxz_kvm"] = field.imag
@@ -46,7 +45,8 @@ def blind_direction(layouts: Sequence[Layout]) -> Array | None:
 
 def undetermined(space: Space, layouts: Sequence[Layout]) -> list[str]:
     """The components and charges that can change without any shower, tie or prior noticing."""
-    direction = None if layouts[0].polar or not len(space) else blind_direction(layouts)
+    all_seen = layouts[0].polar or layouts[0].family.cloud.calibrated or not len(space)
+    direction = None if all_seen else blind_direction(layouts)
     if direction is None:
         return []
     layers = [name.split(".")[0] for name in space.stack]

@@ -29,7 +29,8 @@ def hypothesis_run(run: Run, hypothesis: Hypothesis) -> Run:
     changes = hypothesis.model_dump(
         mode="json", exclude_unset=True, exclude_none=True, exclude={"name", "layers"}
     )
-    tables = run.to_dict()
+    # Hypotheses can be compared only if they share the likelihood, whatever cloud each has.
+    tables = run.updated(model={"cloud": run.model.cloud}, fit={"likelihood": run.fit.likelihood}).to_dict()
     if hypothesis.layer or hypothesis.node or hypothesis.layers is not None:
         changes = {"layer": [], "node": [], **changes, "fit": {"layers": hypothesis.layers}}
     # A hypothesis with one kind of profile puts the run's other kind aside.

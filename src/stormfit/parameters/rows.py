@@ -10,10 +10,13 @@ from stormfit.errors import InputError
 from stormfit.geometry.frame import Frame
 from stormfit.parameters.space import Space
 from stormfit.parameters.specs import Spec, field_specs, scalar_specs
+from stormfit.radio.disc_plan import DiscPlan
 from stormfit.radio.observation import Observation
+from stormfit.radio.pancake_plan import PancakePlan
 from stormfit.radio.plan import Plan
 from stormfit.settings.run import Run
 from stormfit.shower import family as col
+from stormfit.shower.clouds.pancake_cloud import PancakeCloud
 from stormfit.shower.family import Family
 from stormfit.shower.profile import DepthTable
 
@@ -25,9 +28,14 @@ def family_of(run: Run, frame: Frame) -> Family:
         columns = [profile.particles] if profile.particles else currents
         rows = [column or np.zeros(len(profile.depth_gcm2)) for column in columns]
         table = DepthTable.from_points(np.array(profile.depth_gcm2), np.array(rows))
-    rl = run.shower.is_rl, bool(run.second_bump and run.second_bump.is_rl)
-    logistic = run.model.smoothing_form == "logistic"
-    return Family(frame, run.model.cloud, rl, table, bool(run.node), logistic, run.model.parallel_b_current)
+    cloud = run.cloud
+    rl = (
+        cloud.calibrated or run.shower.is_rl,
+        cloud.calibrated or bool(run.second_bump and run.second_bump.is_rl),
+    )
+    logistic = run.model.smoothing_form == "logistic" and "smoothing_form" in cloud.options
+    parallel = run.model.parallel_b_current and "parallel_b_current" in cloud.options
+    return Family(frame, cloud, rl, table, bool(run.node), logistic, parallel)
 
 
 def owner_of(event_index: int, joint: bool) -> str:
@@ -47,7 +55,7 @@ class Layout:
     def rows(self, values: Array) -> Array:
         rows = values @ self.matrix
         if self.polar:
-            strength, angle = rows[:, col.N_SCALARS + 1 :: 3], rows[:, col.N_SCALARS + 2 :: 3]
+            strength, angle = (rows[:, col.N_SCALARS + i :: self.family.stride] for i in (1, 2))
             strength[...], angle[...] = strength * np.cos(angle), strength * np.sin(angle)
         return rows
 
@@ -71,7 +79,8 @@ class Layout:
         # Rounded up, so that similar requests share a cache.
         field = 100.0 * 1.25 ** np.ceil(np.log(max([100.0, *largest.values()]) / 100) / np.log(1.25))
         radius = 50 * np.ceil(np.hypot(*reach).max() / 50 + 1e-6)
-        return Plan(self.family, observation, tuple(low), tuple(high), float(field), float(radius), accuracy)
+        kind = PancakePlan if isinstance(self.family.cloud, PancakeCloud) else DiscPlan
+        return kind(self.family, observation, tuple(low), tuple(high), float(field), float(radius), accuracy)
 
     def _check(self, low: Array, high: Array) -> None:
         for xmax, rl in zip((col.XMAX, col.XMAX_2), self.family.rl, strict=True):
@@ -91,10 +100,10 @@ def lay_out(
 
     Where the run says nothing of the core, it is sought about each shower's entry of ``centres_m``.
     """
-    if joint and (run.node or any(layer.field_kvm or layer.angle_deg for layer in run.layer)):
+    if joint and (run.node or any(layer.is_polar for layer in run.layer)):
         raise InputError(
-            "a joint fit shares a vector in each layer, and field_kvm and angle_deg belong to one shower; "
-            "give [[layer]] tables with east_kvm, north_kvm and up_kvm"
+            "a joint fit shares a vector in each layer, and field_kvm, angle_deg and along_kvm belong to one "
+            "shower; give [[layer]] tables with east_kvm, north_kvm and up_kvm"
         )
     vector = joint or any(layer.is_vector for layer in run.layer)
     families = [family_of(run, frame) for frame in frames]
@@ -114,14 +123,17 @@ def lay_out(
 
     layouts = []
     for family, columns in zip(families, scalars, strict=True):
-        matrix = np.zeros((len(space.names), col.N_SCALARS + 3 * len(points)))
+        matrix = np.zeros((len(space.names), col.N_SCALARS + family.stride * len(points)))
         for column, spec in columns.items():
             matrix[space.index(spec.name), column] = 1
         for i, (height, *field) in enumerate(points):
-            column = col.N_SCALARS + 3 * i
+            column = col.N_SCALARS + family.stride * i
             matrix[space.index(height.name), column] = 1000
-            across = family.frame.axes.T if vector else np.diag([1, np.pi / 180])
-            matrix[[space.index(spec.name) for spec in field], column + 1 : column + 3] = across
+            turn = (
+                np.vstack([family.frame.axes, family.frame.v]).T if vector else np.diag([1, np.pi / 180, 1])
+            )
+            indices = [space.index(spec.name) for spec in field]
+            matrix[indices, column + 1 : column + family.stride] = turn[: len(field), : family.stride - 1]
         layouts.append(Layout(family, tuple(space.names), matrix, not vector))
     return space, layouts
 

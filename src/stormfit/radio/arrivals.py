@@ -13,6 +13,7 @@ from stormfit.arrays import Array
 from stormfit.jit import kernel
 from stormfit.radio.observation import METRES_PER_NS, gauss_panels
 from stormfit.shower import pancake
+from stormfit.shower.clouds.pancake_cloud import PancakeCloud
 from stormfit.shower.shower import Shower
 
 _CLOUD_RADIUS_M = 10_000.0
@@ -23,7 +24,7 @@ _STENCIL = 4
 
 
 def arrival_spectra(
-    shower: Shower, radii_m: Array, step_ns: float, samples: int, fineness: float = 1.0
+    shower: Shower[PancakeCloud], radii_m: Array, step_ns: float, samples: int, fineness: float = 1.0
 ) -> Array:
     """(E_x, E_y, E_radial)[radius, frequency] at ``rfftfreq(samples, step_ns)``, in the model's units."""
     # It is the pancake that smooths the cells' edges away, so a thin one needs smaller cells.
@@ -53,7 +54,7 @@ def arrival_spectra(
     return spectra
 
 
-def _cell_edges(shower: Shower, fineness: float) -> Array:
+def _cell_edges(shower: Shower[PancakeCloud], fineness: float) -> Array:
     """Dense near the ground, where the delay changes fastest, and with an edge wherever the field has one."""
     axis = shower.axis
     top = float(axis.distance_at_depth(_TOP_GCM2))
@@ -65,14 +66,16 @@ def _cell_edges(shower: Shower, fineness: float) -> Array:
     return np.union1d(edges, axis.distance_at_height(np.array(shower.field.edges_m)))
 
 
-def _rings(shower: Shower, fineness: float) -> tuple[Array, Array]:
+def _rings(shower: Shower[PancakeCloud], fineness: float) -> tuple[Array, Array]:
     cloud = shower.cloud
     kink = 100 * cloud.thickness_axis_m / (cloud.thickness_100_m + 1e-9)
     edges = np.geomspace(0.2, _CLOUD_RADIUS_M, math.ceil(42 * fineness))
     return gauss_panels(np.union1d(edges, [0, min(kink, _CLOUD_RADIUS_M)]), 3)
 
 
-def _sources(shower: Shower, zeta: Array, rings: Array, d_ring: Array) -> tuple[Array, Array, Array]:
+def _sources(
+    shower: Shower[PancakeCloud], zeta: Array, rings: Array, d_ring: Array
+) -> tuple[Array, Array, Array]:
     """The thicknesses; and for each [ring, cell] the first of the four it uses, and its currents in each.
 
     The radial slope of the charge's potential is taken on the cloud, which is smoother than the rays.
@@ -86,7 +89,9 @@ def _sources(shower: Shower, zeta: Array, rings: Array, d_ring: Array) -> tuple[
     first = place[0].astype(np.int64) - 1
     t = place - first
     cubics = [-(t - 1) * (t - 2) * (t - 3), 3 * t * (t - 2) * (t - 3), -3 * t * (t - 1) * (t - 3)]
-    lateral = cloud.lateral(radii, shower.moliere_m) / radii * rings * d_ring
+    lateral = (
+        cloud.lateral(radii, shower.cloud.moliere_radius(shower.distance_to_max_m)) / radii * rings * d_ring
+    )
     on, outer, inner = np.stack([*cubics, t * (t - 1) * (t - 2)], axis=-1) / 6 * lateral[..., None, None]
     slope = (outer - inner) / (radii[1] - radii[2])[:, None, None]
     transverse = on * currents.transverse[:, None]

@@ -4,15 +4,14 @@ The compression keeps the directions that a spread of trial showers excites. The
 fixed seed, from all that the plan allows, so the cache depends on no fitted value and on no number of layers.
 """
 
-from dataclasses import dataclass, replace
+import itertools
+from dataclasses import dataclass
 
 import numpy as np
 
 from stormfit.arrays import Array
 from stormfit.parallel import each
-from stormfit.radio.convolution import build_folder
 from stormfit.radio.low_rank import Chain
-from stormfit.radio.observation import WAVENUMBER_PER_MHZ
 from stormfit.radio.plan import Plan
 from stormfit.shower import family as col
 from stormfit.simd import WIDTH
@@ -30,7 +29,8 @@ _CHUNK_BYTES = 30e6
 class RayCache:
     """At each radius, the spectrum times the root of the quadrature weight is ``modes`` @ the chains' output.
 
-    The modes are orthonormal, so a sum over them is the integral over the band.
+    The modes are orthonormal, so a sum over them is the integral over the band. The radii of the plan's
+    cones follow one another.
     """
 
     plan: Plan
@@ -56,7 +56,7 @@ class _Trials:
 
     def through(self, matrix: Array, kind: int) -> Array:
         """matrix[..., cloud, source] to [..., trial]."""
-        flat = matrix.reshape(-1, *matrix.shape[-2:])
+        flat = matrix.reshape(-1, *matrix.shape[-2:])[..., : self.sources[kind].shape[1]]
         parts = [flat[:, i] @ self.sources[kind][group].T for i, group in enumerate(self.groups)]
         return np.concatenate(parts, axis=1).reshape(*matrix.shape[:-2], -1)
 
@@ -69,25 +69,28 @@ class _Trials:
 
 def _draw_trials(plan: Plan) -> _Trials:
     rng = np.random.default_rng(0)
-    count = _TRIALS + 20 * len(plan.clouds)
+    count = _TRIALS + 20 * plan.n_clouds
     low, high = np.array(plan.low), np.array(plan.high)
     # Stretched and clipped, so that the ends of each range are tried too.
     scalars = low + (high - low) * np.clip(rng.uniform(-0.05, 1.05, (count, col.N_SCALARS)), 0, 1)
     shape = count, _TRIAL_LAYERS
     # Low layers, crowded together, radiate at the largest angles and are the hardest to compress.
     heights = np.sort(18_000 * rng.uniform(0.1, 1, (count, 1)) * rng.random(shape), axis=1)
-    strength = plan.max_field_kvm * rng.random(shape) ** 0.5 * np.minimum(2 * rng.random((count, 1)), 1) ** 2
+    heights = heights if plan.family.nodes else heights[:, ::-1]
+    strongest = plan.strongest_kvm(heights)
+    strength = strongest * rng.random(shape) ** 0.5 * np.minimum(2 * rng.random((count, 1)), 1) ** 2
     field = strength * np.exp(2j * np.pi * rng.random(shape))
-    points = np.stack([heights if plan.family.nodes else heights[:, ::-1], field.real, field.imag], axis=-1)
+    along = [0.6 * strength * rng.uniform(-1, 1, shape)] if plan.family.cloud.calibrated else []
+    points = np.stack([heights, field.real, field.imag, *along], axis=-1)
     transverse, charge, weights = plan.sources(np.hstack([scalars, points.reshape(count, -1)]), np.float32)
 
     # Each trial goes to one cloud, drawn by the size of its weight.
     cloud = np.argmax(np.abs(weights) / rng.exponential(size=weights.shape), axis=1)
     order = np.argsort(cloud, kind="stable")
-    edges = np.searchsorted(cloud[order], np.arange(len(plan.clouds) + 1))
+    edges = np.searchsorted(cloud[order], np.arange(plan.n_clouds + 1))
     angle = rng.uniform(-1, 1, (count, 1)).astype(np.float32)
     across = transverse[0::2] * np.cos(angle) + transverse[1::2] * np.sin(angle)
-    groups = [slice(*edges[i : i + 2]) for i in range(len(plan.clouds))]
+    groups = [slice(*edges[i : i + 2]) for i in range(plan.n_clouds)]
     return _Trials((across[order], charge[order]), weights[order], groups)
 
 
@@ -119,18 +122,8 @@ def _basis(samples: Array, error: float) -> Array:
 
 def _reduce_frequencies(plan: Plan, trials: _Trials) -> tuple[list[Array], list[Array], Array]:
     """For each radius its modes and its map [mode, kind, cloud, source]; and the trials' amplitudes."""
-    to_coefficients = plan.thickening.to_coefficients.astype(np.float32)
-    folders = []
-    for panel in plan.panels:
-        k = WAVENUMBER_PER_MHZ * panel.frequencies_mhz
-        folder = build_folder(panel.ray_grid, plan.grid, k, plan.clouds, plan.thickening.root_nodes)
-        by_node = folder.amounts.reshape(len(k), 2, len(plan.clouds), len(to_coefficients), -1)
-        amounts = (to_coefficients @ by_node).reshape(folder.amounts.shape)
-        root_weights = np.sqrt(panel.weights_mhz, dtype=np.float32)[:, None, None, None]
-        folders.append(replace(folder, amounts=amounts * root_weights))
-
-    n_k, n_clouds = len(plan.frequencies_mhz), len(plan.clouds)
-    chunk = max(1, int(_CHUNK_BYTES / (16 * n_k * len(plan.grid) * max(n_clouds * len(to_coefficients), 25))))
+    transfer_to, n_k, n_clouds = plan.transfer(), len(plan.frequencies_mhz), plan.n_clouds
+    chunk = max(1, int(_CHUNK_BYTES / (16 * n_k * len(plan.grid) * max(plan.n_shapes, 25))))
 
     def reduce(at_radius: tuple[Array, Array]) -> tuple[Array, Array]:
         spectra, transfer = (array.reshape(n_k, -1) for array in at_radius)
@@ -140,10 +133,9 @@ def _reduce_frequencies(plan: Plan, trials: _Trials) -> tuple[list[Array], list[
 
     modes, maps, amplitudes = [], [], []
     peak = np.zeros(len(trials.weights))
-    for start in range(0, len(plan.radii_m), chunk):
+    for slope, start in itertools.product(plan.slopes.tolist(), range(0, len(plan.radii_m), chunk)):
         radii = plan.radii_m[start : start + chunk]
-        transfer = np.concatenate([folder.transfer(radii) for folder in folders])
-        transfer = transfer.reshape(n_k, len(radii), 2, n_clouds, -1)
+        transfer = transfer_to(radii, slope).reshape(n_k, len(radii), 2, n_clouds, -1)
         spectra = each(trials.spectra, transfer.swapaxes(0, 1))
         scaled = []
         for radius, both in zip(radii, spectra, strict=True):
@@ -171,7 +163,8 @@ def _compress(maps: Array, kind: int, trials: _Trials, peaks: Array, error: floa
 def build_cache(plan: Plan) -> RayCache:
     trials = _draw_trials(plan)
     bases, maps, amplitudes = _reduce_frequencies(plan, trials)
-    peaks = amplitudes[min(np.searchsorted(plan.radii_m, _INNER_M), len(maps) - 1) :].max(axis=0)
+    outer = np.tile(plan.radii_m >= min(_INNER_M, plan.radii_m[-1]), len(plan.slopes))
+    peaks = amplitudes[outer].max(axis=0)
     # The error that can be borne at a radius is set by the trials that are faintest there.
     scale = np.quantile(amplitudes / peaks, 0.05, axis=1) + _FAINT
 
@@ -185,9 +178,10 @@ def build_cache(plan: Plan) -> RayCache:
     where = list(zip(radius[used], mode[used], part[used], strict=True))
 
     def compress(kind: int) -> Chain:
-        rows = np.empty((len(where), *maps[0].shape[2:]), np.float32)
+        n_sources = trials.sources[kind].shape[1]
+        rows = np.empty((len(where), plan.n_clouds, n_sources), np.float32)
         for row, (i, m, imaginary) in zip(rows, where, strict=True):
-            row[...] = (np.imag if imaginary else np.real)(maps[i][m, kind]) / float(scale[i])
+            row[...] = (np.imag if imaginary else np.real)(maps[i][m, kind, :, :n_sources]) / float(scale[i])
         first, middle, packed = _compress(rows, kind, trials, peaks, plan.accuracy / 1.2)
         last = np.zeros((len(packed), len(used)))
         last[:, used] = packed * scale[radius[used]]

@@ -12,7 +12,7 @@ from stormfit.parallel import each
 from stormfit.radio.observation import gauss_panels
 from stormfit.radio.rays import RayGrid
 from stormfit.shower import pancake
-from stormfit.shower.cloud import Cloud
+from stormfit.shower.clouds.pancake_cloud import PancakeCloud
 from stormfit.shower.grid import CurrentGrid
 
 # The cloud is tabulated at equal steps in ln(r + _CORE_M).
@@ -59,7 +59,11 @@ class Folder:
 
 
 def build_folder(
-    ray_grid: RayGrid, grid: CurrentGrid, wavenumbers: Array, clouds: Sequence[Cloud], thickenings: Array
+    ray_grid: RayGrid,
+    grid: CurrentGrid,
+    wavenumbers: Array,
+    clouds: Sequence[PancakeCloud],
+    thickenings: Array,
 ) -> Folder:
     """Each cloud must have its Molière radius set."""
     reach = 2 * ray_grid.radius_m + ray_grid.margin_m

@@ -3,18 +3,22 @@
 It shares the physics with the cached model and none of its numerical scheme. It takes seconds.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy.sparse import csr_array
 
 from stormfit.arrays import Array
+from stormfit.radio.disc_spectra import disc_spectra
 from stormfit.radio.observation import WAVENUMBER_PER_MHZ, Observation, gauss_panels, polarised, stokes_sum
 from stormfit.shower import pancake
+from stormfit.shower.clouds.pancake_cloud import PancakeCloud
 from stormfit.shower.shower import Shower
 
 _CLOUD_RADIUS_M = 900.0
 
 
-def _axis_points(shower: Shower, fineness: float) -> tuple[Array, Array]:
+def _axis_points(shower: Shower[PancakeCloud], fineness: float) -> tuple[Array, Array]:
     """Quadrature in ζ: dense near the ground, and with an edge wherever the field has one."""
     axis = shower.axis
     top = float(axis.distance_at_depth(2.0))
@@ -55,7 +59,9 @@ def _along_axis(sources: Array, rays: Array) -> Array:
     return (np.where(np.abs(sources) > 1e-25, sources, 0).astype(np.complex64) @ rays).ravel()
 
 
-def direct_spectra(shower: Shower, radii_m: Array, frequencies_mhz: Array, fineness: float = 1.0) -> Array:
+def direct_spectra(
+    shower: Shower[PancakeCloud], radii_m: Array, frequencies_mhz: Array, fineness: float = 1.0
+) -> Array:
     """(E_x, E_y, E_radial)[radius, frequency]."""
     # The rays' phases turn faster at higher frequencies, most of all with distance.
     speed = max(1.0, frequencies_mhz.max() / 80)
@@ -71,7 +77,12 @@ def direct_spectra(shower: Shower, radii_m: Array, frequencies_mhz: Array, finen
 
     def cloud(r: Array, k: float) -> Array:
         """w(r)/r · f̂ on each ring, times the ring's r·dr."""
-        lateral = shower.cloud.lateral(r, shower.moliere_m) / r * rings * d_ring
+        lateral = (
+            shower.cloud.lateral(r, shower.cloud.moliere_radius(shower.distance_to_max_m))
+            / r
+            * rings
+            * d_ring
+        )
         return lateral[:, None] * pancake.spectrum(k * np.outer(shower.cloud.thickness(r), thickening))
 
     reach = radii_m.max() + _CLOUD_RADIUS_M + 1
@@ -99,13 +110,17 @@ def direct_spectra(shower: Shower, radii_m: Array, frequencies_mhz: Array, finen
 
 
 def direct_stokes(
-    shower: Shower, x_m: Array, y_m: Array, observation: Observation, fineness: float = 1.0
+    shower: Shower[Any], x_m: Array, y_m: Array, observation: Observation, fineness: float = 1.0
 ) -> Array:
     """(I, Q, U, V)[antenna] for antennas placed from the core."""
     order = int(fineness * max(32, observation.width_mhz * max(observation.window_ns or 0, 10) / 80))
     frequencies, weights = gauss_panels(np.array(observation.band_mhz), order)
-    radii, which = np.unique(np.hypot(x_m, y_m).round(3), return_inverse=True)
-    x, y = polarised(direct_spectra(shower, radii, frequencies, fineness)[:, which], x_m, y_m)
+    if isinstance(shower.cloud, PancakeCloud):
+        radii, which = np.unique(np.hypot(x_m, y_m).round(3), return_inverse=True)
+        spectra = direct_spectra(shower, radii, frequencies, fineness)[:, which]
+    else:
+        spectra = disc_spectra(shower, x_m, y_m, frequencies, fineness)
+    x, y = polarised(spectra, x_m, y_m)
     if observation.window_ns is None:
         return stokes_sum(x, y, weights)
 

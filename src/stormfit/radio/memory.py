@@ -29,13 +29,9 @@ def usable_bytes() -> float:
 
 
 def needed_bytes(plan: Plan) -> float:
-    """An estimate of the peak while building: the rays, the clouds, one radius's transfer, and all maps."""
-    points, n_k = len(plan.grid), len(plan.frequencies_mhz)
-    variants = len(plan.clouds) * plan.thickening.count
-    rays = sum(8 * len(p.frequencies_mhz) * len(p.ray_grid.distances_m) * points for p in plan.panels)
-    clouds = 64 * 1600 * variants * max(len(panel.frequencies_mhz) for panel in plan.panels)
-    one_radius = 16 * points * variants
-    return 1e8 + rays + clouds + 6 * n_k * one_radius + n_k * len(plan.radii_m) * one_radius
+    """An estimate of the peak while building: the plan's own tables, one radius's transfer, and all maps."""
+    one_radius = 16 * len(plan.grid) * plan.n_shapes * len(plan.frequencies_mhz)
+    return 1e8 + plan.working_bytes + (6 + len(plan.radii_m) * len(plan.slopes)) * one_radius
 
 
 def check_budget(plan: Plan) -> None:

@@ -2,18 +2,16 @@
 
 import itertools
 import math
-from dataclasses import dataclass, replace
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from stormfit.arrays import Array
-from stormfit.constants import RADIATION_LENGTH_GCM2
-from stormfit.radio.interpolation import Span, lagrange_weights, spread
 from stormfit.radio.observation import METRES_PER_NS, WAVENUMBER_PER_MHZ, Observation, gauss_panels
 from stormfit.radio.rays import FADE_SLOPE, RayGrid
-from stormfit.shower import family as col
-from stormfit.shower.cloud import Cloud
 from stormfit.shower.family import Family
 from stormfit.shower.grid import CurrentGrid
 from stormfit.simd import WIDTH
@@ -23,6 +21,10 @@ DEFAULT_ACCURACY = 0.002
 RADIUS_OFFSET_M = 1.0
 _PANEL_RATIO = 3.0
 _LOWEST_PANEL_MHZ = 10.0
+
+# From radii and a slope to the spectra [frequency, radius, (transverse, charge), cloud and source] of unit
+# sources, times the root of each frequency's weight.
+Transfer = Callable[[Array, float], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +37,7 @@ class Panel:
 
 
 @dataclass(frozen=True)
-class Plan:
+class Plan(ABC):
     """``low`` and ``high`` bound the scalars of a row. No fitted value enters, only these limits."""
 
     family: Family
@@ -50,61 +52,6 @@ class Plan:
     def fineness(self) -> float:
         """The grids' errors fall with about the fourth power of their steps."""
         return (DEFAULT_ACCURACY / self.accuracy) ** 0.25
-
-    @cached_property
-    def grid(self) -> CurrentGrid:
-        faint = max(self.high[col.XMAX], self.high[col.XMAX_2]) + 900
-        if self.family.nodes:
-            # The sharp ends of the field radiate at every angle, so the grid must follow the rays' phases.
-            return CurrentGrid(self.family, 3.0 / self.fineness, faint, 4.0 / self.fineness, 250.0)
-        if self.family.logistic:
-            sharpest = 0.8 * RADIATION_LENGTH_GCM2 / self.high[col.SMOOTHING]
-        else:
-            sharpest = 0.41 * RADIATION_LENGTH_GCM2 * self.low[col.SMOOTHING]
-        step = min(max(sharpest, 1.5), 6.0) / self.fineness
-        return CurrentGrid(self.family, step, faint, 35.0 / self.fineness, 800.0)
-
-    @property
-    def xmax_range(self) -> tuple[float, float]:
-        """Of the maximum that the cloud sees, which with two bumps is their weighted mean."""
-        means = [
-            (ends[col.XMAX] + weight * ends[col.XMAX_2]) / (1 + weight)
-            for ends in (self.low, self.high)
-            for weight in (self.low[col.WEIGHT_2], self.high[col.WEIGHT_2])
-        ]
-        return min(means), max(means)
-
-    @cached_property
-    def cloud(self) -> Cloud:
-        return self.family.member(np.array(self.low)).cloud
-
-    @cached_property
-    def thickening(self) -> Span:
-        force = self.max_field_kvm + self.family.frame.lorentz_kevm
-        most = 1 + self.high[col.THICKNESS_GROWTH] * (force / 100) ** 2
-        return Span.covering(1.0, most, self.accuracy / 4, 2.0)
-
-    @cached_property
-    def cloud_spans(self) -> tuple[Span, ...]:
-        """Of the Molière radius, the thickness on the axis and the thickness at 100 m."""
-        moliere = self.low[col.MOLIERE], self.high[col.MOLIERE]
-        if moliere[1] == 0:
-            far, near = self.family.axis.distance_at_depth(np.array(self.xmax_range))
-            # The margin covers the kernel's coarser table of distances.
-            moliere = self.cloud.moliere_radius(0.999 * near), self.cloud.moliere_radius(1.001 * far)
-        thickness = [(self.low[c], self.high[c]) for c in (col.THICKNESS_AXIS, col.THICKNESS_100)]
-        return tuple(Span.covering(*ends, self.accuracy / 8, 2.0) for ends in (moliere, *thickness))
-
-    @cached_property
-    def clouds(self) -> list[Cloud]:
-        return [
-            replace(self.cloud, moliere_m=moliere, thickness_axis_m=axis, thickness_100_m=outer)
-            for moliere, axis, outer in itertools.product(*(span.nodes for span in self.cloud_spans))
-        ]
-
-    @cached_property
-    def _span_table(self) -> Array:
-        return np.array([(span.low, span.high, span.count) for span in self.cloud_spans], dtype=float)
 
     @property
     def radius_step(self) -> float:
@@ -152,14 +99,39 @@ class Plan:
     def weights_mhz(self) -> Array:
         return np.concatenate([panel.weights_mhz for panel in self.panels])
 
+    @cached_property
+    def slopes(self) -> Array:
+        """The cache holds the footprint on cones, which rise this far up the axis per metre of radius."""
+        return np.zeros(1)
+
+    @property
+    def n_clouds(self) -> int:
+        """How many clouds the footprint is interpolated between."""
+        return 1
+
+    @property
+    def working_bytes(self) -> float:
+        """What ``transfer`` keeps while the cache is built."""
+        return 0.0
+
+    def strongest_kvm(self, heights_m: Array) -> Array | float:
+        """The strongest field at these heights that the cache must serve."""
+        return self.max_field_kvm
+
+    @cached_property
+    @abstractmethod
+    def grid(self) -> CurrentGrid:
+        """The points at which the sources lie."""
+
+    @property
+    @abstractmethod
+    def n_shapes(self) -> int:
+        """How many shapes of the cloud each point has a source for."""
+
+    @abstractmethod
+    def transfer(self) -> Transfer:
+        """The linear map from the sources to the spectra."""
+
+    @abstractmethod
     def sources(self, rows: Array, dtype: type) -> tuple[Array, Array, Array]:
         """The cache's inputs: transverse[2·shower, :], charge[shower, :], and the clouds' weights."""
-        currents, moliere = self.grid.currents(rows)
-        shape = self.thickening.count, currents.shape[-1]
-        transverse: Array = np.empty((len(rows), 2, *shape), dtype)
-        charge: Array = np.empty((len(rows), *shape), dtype)
-        spread(currents, *self.thickening.root_map, transverse, charge)
-        weights = np.empty((len(rows), len(self.clouds)))
-        values = np.array([moliere, rows[:, col.THICKNESS_AXIS], rows[:, col.THICKNESS_100]])
-        lagrange_weights(values, self._span_table, weights)
-        return transverse.reshape(2 * len(rows), -1), charge.reshape(len(rows), -1), weights

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,9 @@ from stormfit.constants import ELEMENTARY_CHARGE_C, SPEED_OF_LIGHT_M_S, VACUUM_P
 from stormfit.errors import InputError
 from stormfit.limits import MAX_FREQUENCY_MHZ
 from stormfit.radio.arrivals import arrival_spectra
+from stormfit.radio.disc_spectra import disc_spectra
 from stormfit.radio.observation import METRES_PER_NS, VOLT_SECONDS_PER_M
+from stormfit.shower.clouds.pancake_cloud import PancakeCloud
 from stormfit.shower.shower import Shower
 
 _STEP_NS = 0.2
@@ -29,7 +32,7 @@ class Pulses:
     """The electric field at some antennas, and its spectrum ∫ E(t)·exp(−2πiνt) dt.
 
     Fields are [antenna, polarisation, time] and spectra [antenna, polarisation, frequency], the polarisations
-    being v×B and v×(v×B). Time counts from the moment at which the shower front reaches the core.
+    being v×B and v×(v×B). Time counts from the moment at which the plane front passes each antenna.
     ``band_mhz`` is None if the pulses are unfiltered.
     """
 
@@ -71,7 +74,7 @@ class Pulses:
 
 
 def compute_pulses(
-    shower: Shower,
+    shower: Shower[Any],
     x_m: Array,
     y_m: Array,
     band_mhz: tuple[float, float] | None,
@@ -79,34 +82,41 @@ def compute_pulses(
     core_m: tuple[float, float] = (0.0, 0.0),
     fineness: float = 1.0,
 ) -> Pulses:
-    """The pulses at antennas in the shower plane. Antennas at one distance from the core share the work."""
+    """The pulses at antennas with these positions in the shower plane."""
     offsets = np.column_stack([x_m, y_m]) - core_m
     distances = np.hypot(*offsets.T)
-    radii, which = np.unique(distances.round(3), return_inverse=True)
     outward = offsets / np.maximum(distances, 1e-9)[:, None]
 
-    length_ns = _trace_length_ns(float(radii[-1]), band_mhz)
+    length_ns = _trace_length_ns(float(distances.max()), band_mhz)
     low, high = band_mhz or (0.0, MAX_FREQUENCY_MHZ)
     # The step doubles for as long as the highest frequency stays finely sampled.
     step_ns = _STEP_NS * 2 ** int(np.clip(np.log2(1000 / (_SAMPLES_PER_CYCLE * high * _STEP_NS)), 0, 6))
     samples = round(length_ns / step_ns)
     if samples * len(x_m) > _MOST_SAMPLES:
         raise InputError(
-            f"out to {radii[-1]:.0f} m a trace has {samples:,} samples, too many for {len(x_m)} antennas; "
-            f"ask for at most {_MOST_SAMPLES // samples} at a time"
+            f"out to {distances.max():.0f} m a trace has {samples:,} samples, too many for {len(x_m)} "
+            f"antennas; ask for at most {_MOST_SAMPLES // samples} at a time"
         )
 
-    spectra = arrival_spectra(shower, radii, _STEP_NS, round(length_ns / _STEP_NS), fineness)
-    spectra = spectra[..., : samples // 2 + 1] * (1e6 * VOLT_SECONDS_PER_M * peak_particles)
     spacing_mhz = 1000 / length_ns
-    frequencies = spacing_mhz * np.arange(spectra.shape[-1])
+    frequencies = spacing_mhz * np.arange(samples // 2 + 1)
     passed = _filter(frequencies, band_mhz) * np.exp(-2j * np.pi * _LEAD * np.arange(len(frequencies)))
+    if isinstance(shower.cloud, PancakeCloud):
+        # These antennas lie in the shower plane, so those at one distance from the core share the work.
+        radii, which = np.unique(distances.round(3), return_inverse=True)
+        spectra = arrival_spectra(shower, radii, _STEP_NS, round(length_ns / _STEP_NS), fineness)
+        spectra = spectra[:, which, : len(frequencies)]
+    else:
+        spectra = np.zeros((3, len(offsets), len(frequencies)), dtype=complex)
+        (x, y), wanted = offsets.T, passed != 0
+        spectra[..., wanted] = disc_spectra(shower, x, y, frequencies[wanted], fineness)
+    spectra *= 1e6 * VOLT_SECONDS_PER_M * peak_particles
     fields = np.fft.irfft(spectra * passed, samples) * samples * spacing_mhz
     listed = (low <= frequencies) & (frequencies <= high) & (frequencies > 0)
     listed[round((low + high) / 2 / spacing_mhz)] = True  # a very narrow band may hold no frequency
 
     def apart(parts: Array) -> tuple[Array, Array]:
-        return parts[:2, which].swapaxes(0, 1), outward[:, :, None] * parts[2, which, None]
+        return parts[:2].swapaxes(0, 1), outward[:, :, None] * parts[2, :, None]
 
     times = step_ns * (np.arange(samples) - _LEAD * samples)
     return Pulses(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -35,9 +36,10 @@ def _event_fit(dataset: Dataset, values: Array, own_chi2: float | None) -> Event
     model = dataset.expected(values, at=event)
     found = event.compare(model, likelihood.kind, likelihood.robust)
     core_m = float(row[CORE_X]), float(row[CORE_Y])
-    return EventFit(
-        event, found.scaled(model)[0], found.residuals[0], float(found.scales[0]), core_m, own_chi2
-    )
+    residuals = found.residuals[0].copy()
+    if likelihood.model_error:
+        residuals[:, ~event.masked] = dataset.whitened(values[0])
+    return EventFit(event, found.scaled(model)[0], residuals, float(found.scales[0]), core_m, own_chi2)
 
 
 def layers_name(count: int) -> str:
@@ -63,6 +65,11 @@ def make_result(
 ) -> Result:
     """``notes`` go among the warnings, after the fit's own."""
     space, x = problem.space, valleys[0].x
+    if (about_best := problem.about(x)) is not problem:
+        problem, costs = about_best, about_best.cost(np.array([minimum.x for minimum in valleys]))
+        valleys = [
+            replace(v, cost=max(float(cost), float(costs[0]))) for v, cost in zip(valleys, costs, strict=True)
+        ]
     fits = tuple(
         _event_fit(dataset, space.values(x[None]), own_chi2[i] if own_chi2 else None)
         for i, dataset in enumerate(problem.datasets)
@@ -88,6 +95,7 @@ def make_result(
         correlation=np.clip(estimates.correlation[np.ix_(free, free)], -1, 1),
         minima=tuple(Minimum(problem.chi2(v.x), v.cost, space.named(v.x)) for v in valleys),
         correlated_chi2=second.chi2 if second else None,
+        log_determinant=problem.log_determinant,
         undetermined=hidden,
         findings=tuple(dict.fromkeys(found)),
         provenance={"seed": seed, "versions": dict(versions())},

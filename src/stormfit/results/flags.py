@@ -11,7 +11,6 @@ from stormfit.optimise.correlated_refit import CorrelatedRefit
 from stormfit.optimise.minima import LocalMinimum
 from stormfit.parameters.derived import blind_direction
 from stormfit.results.result import EventFit
-from stormfit.shower.family import N_SCALARS
 
 Finding = tuple[str, str]
 
@@ -79,9 +78,9 @@ def _strangers(problem: Problem, fits: Sequence[EventFit]) -> Iterator[Finding]:
 
 
 def _too_weak(problem: Problem, x: Array) -> Iterator[Finding]:
-    rows = np.vstack([layout.rows(problem.space.values(x[None])) for layout in problem.layouts])
-    fields = np.hypot(rows[:, N_SCALARS + 1 :: 3], rows[:, N_SCALARS + 2 :: 3])
-    if len(problem.space) and fields.size and fields.max() < _WEAK_KVM:
+    values = problem.space.values(x[None])
+    fields = np.abs([layout.family.across(layout.rows(values)) for layout in problem.layouts])
+    if len(problem.space) and not problem.log_determinant and fields.size and fields.max() < _WEAK_KVM:
         yield (
             "weak_field",
             f"No field exceeds {_WEAK_KVM:g} kV/m. The model's own error can pass for a field so weak, as it "

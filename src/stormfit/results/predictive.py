@@ -15,7 +15,8 @@ def sampled_problem(result: Result) -> Problem:
     fit = result.run.fit
     kind = fit.posterior_likelihood or ("correlated" if fit.likelihood == "default" else fit.likelihood)
     run = result.run.updated(fit={"optimise": True, "likelihood": kind})
-    return build_problem([fit.event for fit in result.events], run, result.joint)
+    problem = build_problem([fit.event for fit in result.events], run, result.joint)
+    return problem.about(problem.space.point(result.values))
 
 
 def _points(posterior: Posterior, count: int) -> Array:

@@ -71,7 +71,8 @@ class Result(Printable):
     hold a part of the field that the showers' directions hide, so their values are arbitrary.
     ``correlation`` is among the ``free`` parameters, and ``limits`` are theirs. ``minima`` starts with the
     best. ``findings`` holds each warning after its kind. ``correlated_chi2`` is what a fit with the default
-    likelihood reaches with the correlated one.
+    likelihood reaches with the correlated one. ``log_determinant`` is what the width of the model's error
+    adds to −2 ln L, and so to AIC and BIC.
     """
 
     name: str
@@ -87,6 +88,7 @@ class Result(Printable):
     findings: tuple[tuple[str, str], ...]
     provenance: dict[str, Any]
     correlated_chi2: float | None = None
+    log_determinant: float = 0.0
 
     @property
     def warnings(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -133,12 +135,16 @@ class Result(Printable):
 
     @property
     def correlated_bic(self) -> float:
-        return self.bic if self.correlated_chi2 is None else self.bic - self._deviance + self.correlated_chi2
+        return (
+            self.bic
+            if self.correlated_chi2 is None
+            else self.bic - self._deviance + self.correlated_chi2 + self.log_determinant
+        )
 
     @property
     def _deviance(self) -> float:
         """Under the robust loss the outliers that rule χ² must not rule the ranking."""
-        return self.minima[0].cost if self.run.fit.loss == "robust" else self.chi2
+        return (self.minima[0].cost if self.run.fit.loss == "robust" else self.chi2) + self.log_determinant
 
     def tables(self) -> list[TextTable]:
         return _fit_tables(self)

@@ -15,10 +15,12 @@ from stormfit.results.result import Result
 from stormfit.sampling.convergence import Diagnosis
 from stormfit.sampling.ensembles import Chains
 from stormfit.sampling.posterior_density import Density, stated_priors
+from stormfit.shower.energy import energy_scatter
 
 _LEVELS = 0.5, 0.16, 0.84, 0.025, 0.975
 _LIGHTEST_MODE = 0.005
 _MODE_SAMPLES = 20_000
+_ENERGY_STEPS = 24
 # The fit's warnings of these kinds are replaced by the posterior's own.
 _SUPERSEDED = "at_limit", "unconstrained", "rival", "not_settled", "undetermined"
 
@@ -40,6 +42,18 @@ def _derived(problem: Problem, chains: Chains, kept: Array) -> dict[str, Interva
         np.array([[row[name] for name in names] for row in rows]).swapaxes(1, 2).reshape(*kept.shape[:3], -1)
     )
     return _intervals(names, values, chains.diagnosis_of(values))
+
+
+def _energies(problem: Problem, chains: Chains, kept: Array) -> dict[str, Interval]:
+    """From evenly spaced steps, since each sample takes a footprint. The showers' own scatter is drawn in."""
+    if not any(dataset.measures_energy for dataset in problem.datasets):
+        return {}
+    some = kept[:, :: max(1, kept.shape[1] // _ENERGY_STEPS)]
+    energies = problem.energies(problem.space.values(some.reshape(-1, len(problem.space))))
+    values = np.stack(list(energies.values()), axis=-1).reshape(*some.shape[:3], -1)
+    scatter = energy_scatter(problem.layouts[0].family)
+    values *= np.exp(scatter * np.random.default_rng(0).normal(size=values.shape))
+    return _intervals(list(energies), values, chains.diagnosis_of(values))
 
 
 def _modes(problem: Problem, chains: Chains, burn_in: int, minima: Array) -> tuple[Mode, ...]:
@@ -75,6 +89,7 @@ def _shaped_by_limits(posterior: Posterior, space: Space) -> Iterator[str]:
 def _gain_on_fit(result: Result, problem: Problem, minima: Array) -> float:
     """By the fit's own likelihood."""
     as_fitted = build_problem([fit.event for fit in result.events], result.run, result.joint, problem.models)
+    as_fitted = as_fitted.about(problem.space.point(result.values))
     return result.minima[0].cost - float(as_fitted.cost(minima).min())
 
 
@@ -119,7 +134,7 @@ def make_posterior(
         burn_in=burn_in,
         converged=converged,
         parameters=_intervals(problem.space.free, kept, diagnosis),
-        derived=_derived(problem, chains, kept),
+        derived=_derived(problem, chains, kept) | _energies(problem, chains, kept),
         modes=_modes(problem, chains, burn_in, minima),
         likelihood=problem.run.fit.likelihood,
         priors=stated_priors(problem.space),

@@ -9,6 +9,7 @@ from stormfit.errors import InputError
 from stormfit.geometry.frame import Site
 from stormfit.limits import MAX_LAYERS, MAX_NODES
 from stormfit.settings.base import Table
+from stormfit.settings.cloud_choice import FOLLOWING_KEYS, NOTE_STARTS, choose_cloud, cloud_defaults
 from stormfit.settings.data import DataTable, OutputTable
 from stormfit.settings.messages import explain
 from stormfit.settings.tables import (
@@ -23,6 +24,8 @@ from stormfit.settings.tables import (
     ShowerTable,
     SiteTable,
 )
+from stormfit.shower.clouds import CLOUDS, Cloud
+from stormfit.shower.clouds.calibration import built_in
 
 
 class Run(Table):
@@ -58,7 +61,7 @@ class Run(Table):
             raise ValueError("the field is given both as [[layer]] and as [[node]]; keep one of the two")
         if len(self.node) == 1:
             raise ValueError("one [[node]] spans no height; give at least two")
-        if any(t.is_vector for t in self.layer) and any(t.field_kvm or t.angle_deg for t in self.layer):
+        if any(t.is_vector for t in self.layer) and any(t.is_polar for t in self.layer):
             raise ValueError("give every [[layer]] as field_kvm and angle_deg, or every one as a vector")
         shaped = self.second_bump or self.shower.is_rl or self.shower.x0_gcm2 or self.shower.width_gcm2
         if self.profile and shaped:
@@ -66,7 +69,32 @@ class Run(Table):
         if self.holds_currents and (self.layer or self.node or self.fit.layers):
             raise ValueError("tabulated currents already hold the field's effect; remove the layers or nodes")
         self.site_over(Site())
+        self._settle_cloud()
         return self
+
+    def _settle_cloud(self) -> None:
+        """Fill in what follows from the cloud, without marking it as given."""
+        shapes = self.shower, self.second_bump
+        cloud, notes = choose_cloud(self.model, shapes, self.hypothesis, self.holds_currents)
+        for name, defaults in cloud_defaults(cloud).items():
+            table = self.__dict__[name] = getattr(self, name).model_copy()
+            given = {key for key in table.model_fields_set if getattr(table, key) is not None}
+            table.__dict__.update({key: value for key, value in defaults.items() if key not in given})
+        if self.fit.model_error and not cloud.calibrated:
+            notes.append(f"The cloud {cloud.name} has no measured error, so model_error was not used.")
+        along = [layer.along_kvm for layer in self.layer] + [node.along_kvm for node in self.node]
+        if not cloud.calibrated and any(entry and entry.value != 0 for entry in along):
+            notes.append(f"The cloud {cloud.name} does not feel along_kvm. Only the particle engine uses it.")
+        self.__dict__["notes"] = *notes, *(note for note in self.notes if not note.startswith(NOTE_STARTS))
+
+    @property
+    def cloud(self) -> Cloud:
+        """With its default constants."""
+        kind: Any = CLOUDS[self.model.cloud]
+        if "calibration" not in kind.options:
+            return kind()
+        calibration = self.model.calibration
+        return kind(built_in(calibration) if isinstance(calibration, str) else calibration)
 
     @property
     def holds_currents(self) -> bool:
@@ -78,7 +106,18 @@ class Run(Table):
 
     def to_dict(self) -> dict[str, Any]:
         """The keys that differ from the defaults, as plain data that ``Run(**data)`` accepts."""
-        return self.model_dump(mode="json", exclude_defaults=True)
+        data = self.model_dump(mode="json", exclude_defaults=True)
+        for name, keys in FOLLOWING_KEYS.items():
+            table = getattr(self, name)
+            given = table.model_dump(
+                mode="json", include=table.model_fields_set & set(keys), exclude_none=True
+            )
+            data[name] = given | {key: value for key, value in data.get(name, {}).items() if key not in keys}
+        for entry, hypothesis in zip(data.get("hypothesis", ()), self.hypothesis, strict=True):
+            if hypothesis.model and "cloud" in hypothesis.model.model_fields_set:
+                entry["model"] = entry.get("model", {}) | {"cloud": hypothesis.model.cloud}
+        data["notes"] = [note for note in self.notes if not note.startswith(NOTE_STARTS)]
+        return {name: data[name] for name in type(self).model_fields if data.get(name) not in (None, {}, [])}
 
     def updated(self, **tables: Any) -> "Run":
         """A copy in which each dict is merged into its table, and anything else replaces the entry."""

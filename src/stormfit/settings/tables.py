@@ -1,13 +1,21 @@
 """The tables of a run file. A key left at None comes from the event or from a default."""
 
 from itertools import pairwise
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, create_model, field_validator, model_validator
 
 from stormfit.geometry.atmosphere import Atmosphere
 from stormfit.limits import MAX_FIELD_KVM, MAX_FREQUENCY_MHZ, MAX_LAYERS, MAX_ZENITH_DEG
 from stormfit.settings.base import Number, Parameter, Positive, Table, Whole
+from stormfit.shower.clouds import CLOUDS, DEFAULT_CLOUD
+from stormfit.shower.clouds.calibration import (
+    Calibration,
+    built_in_names,
+    checked_calibration,
+    read_calibration,
+)
 
 DEFAULT_PEAK_PARTICLES = 1e8  # a shower of about 1e17 eV
 LikelihoodKind = Literal["default", "correlated", "absolute", "intensity"]
@@ -38,6 +46,19 @@ class ShowerTable(ShapeTable):
     azimuth_deg: Number | None = None
     core_m: tuple[Parameter, Parameter] | None = None
     peak_particles: Positive | None = None
+    energy_ev: Parameter | None = None
+
+    @field_validator("energy_ev")
+    @classmethod
+    def _value_or_prior(cls, energy: Parameter | None) -> Parameter | None:
+        if energy is None:
+            return None
+        if energy.tie or energy.min is not None or energy.max is not None or energy.fixed is not None:
+            raise ValueError("give a number for a simulation, or { prior = [mean, sigma] } for a fit")
+        for number in (energy.value, energy.prior and energy.prior[0]):
+            if number is not None and not 1e13 <= number <= 1e21:
+                raise ValueError(f"{number:g} is no air shower's energy; give it in eV, from 1e13 to 1e21")
+        return energy
 
     @field_validator("core_m", mode="before")
     @classmethod
@@ -90,25 +111,35 @@ class SiteTable(Table):
     atmosphere: Atmosphere | None = None
 
 
-class ModelTable(Table):
-    cloud: Literal["v5", "2018"] = "v5"
+# Each constant of each cloud is a key of [model].
+_CONSTANTS: dict[str, Any] = {key: (Parameter | None, None) for c in CLOUDS.values() for key in c.ranges}
+_CloudConstants: Any = create_model("_CloudConstants", __base__=Table, **_CONSTANTS)
+
+
+class ModelTable(_CloudConstants):
+    """``calibration`` is the name of a built-in one, or else its constants."""
+
+    cloud: str = DEFAULT_CLOUD
+    calibration: str | Calibration | None = None
     smoothing_form: Literal["depth", "logistic"] = "depth"
     parallel_b_current: bool = False
     accuracy: Annotated[Number, Field(ge=1e-4, le=0.05)] = 0.002
     smoothing: Parameter | None = None
-    charge_excess: Parameter | None = None
-    charge_slope: Parameter | None = None
-    drift_limit: Parameter | None = None
-    friction_kevm: Parameter | None = None
-    moliere_m: Parameter | None = None
-    thickness_axis_m: Parameter | None = None
-    thickness_100_m: Parameter | None = None
-    thickness_growth: Parameter | None = None
+
+    @field_validator("calibration", mode="before")
+    @classmethod
+    def _known_calibration(cls, data: Any) -> Any:
+        if isinstance(data, str | Path) and data not in built_in_names():
+            return read_calibration(Path(data))
+        return checked_calibration(data, "the table") if isinstance(data, dict) else data
 
     @field_validator("cloud", mode="before")
     @classmethod
-    def _year_as_text(cls, data: Any) -> Any:
-        return "2018" if data == 2018 else data
+    def _known_cloud(cls, data: Any) -> Any:
+        name = "2018" if data == 2018 else data
+        if not isinstance(name, str) or name not in CLOUDS:
+            raise ValueError(f"there is no cloud {data!r:.40}; give {' or '.join(map(repr, CLOUDS))}")
+        return name
 
 
 class ObservationTable(Table):
@@ -130,15 +161,22 @@ class LayerTable(Table):
     top_km: Parameter | None = None
     field_kvm: Parameter | None = None
     angle_deg: Parameter | None = None
+    along_kvm: Parameter | None = None
     east_kvm: Parameter | None = None
     north_kvm: Parameter | None = None
     up_kvm: Parameter | None = None
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
-        if self.is_vector and (self.field_kvm or self.angle_deg):
-            raise ValueError("give field_kvm and angle_deg, or east_kvm, north_kvm and up_kvm, not both")
+        if self.is_vector and self.is_polar:
+            raise ValueError(
+                "give field_kvm, angle_deg and along_kvm, or east_kvm, north_kvm and up_kvm, not both"
+            )
         return self
+
+    @property
+    def is_polar(self) -> bool:
+        return bool(self.field_kvm or self.angle_deg or self.along_kvm)
 
     @property
     def is_vector(self) -> bool:
@@ -149,18 +187,24 @@ class NodeTable(Table):
     height_km: Parameter | None = None
     field_kvm: Parameter | None = None
     angle_deg: Parameter | None = None
+    along_kvm: Parameter | None = None
 
 
 class FitTable(Table):
-    """A posterior takes the fit's likelihood unless told, except that "default" becomes "correlated"."""
+    """A posterior takes the fit's likelihood unless told, except that "default" becomes "correlated".
+
+    The run's cloud sets the defaults of ``likelihood``, ``model_error`` and ``max_field_kvm``. Where that
+    is None, the limit is the runaway threshold.
+    """
 
     likelihood: LikelihoodKind = "default"
+    model_error: bool = False
     posterior_likelihood: LikelihoodKind | None = None
     loss: Literal["squares", "robust"] | None = None  # the observable has its own default
     layers: Annotated[Whole, Field(ge=0, le=MAX_LAYERS)] | None = None
     optimise: bool = True
     starts: Annotated[Whole, Field(ge=0, le=100_000)] | None = None
-    max_field_kvm: Annotated[Positive, Field(le=MAX_FIELD_KVM)] = 100.0
+    max_field_kvm: Annotated[Positive, Field(le=MAX_FIELD_KVM)] | None = 100.0
     max_top_km: Annotated[Positive, Field(le=30)] = 14.0
     min_gap_km: Positive = 0.3
 

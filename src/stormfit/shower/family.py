@@ -1,16 +1,18 @@
 """A family of showers: what is held fixed, and the row of numbers that picks one member."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
+from typing import Any
 
 from stormfit.arrays import Array
 from stormfit.geometry.axis import Axis, build_axis
 from stormfit.geometry.frame import Frame
-from stormfit.shower.cloud import CLOUDS, Cloud
+from stormfit.shower.clouds.base import Cloud
 from stormfit.shower.field import Layers, Nodes
 from stormfit.shower.profile import RL, DepthTable, GaisserHillas, Profile, Tabulated, TwoBumps
 from stormfit.shower.shower import Shower
 
-# A row holds these scalars, then (height in m, E_x, E_y) for each layer or node.
+# A row holds these scalars, then for each layer or node its height in m, E_x, E_y and, if the cloud feels
+# it, the field along the axis. The cloud's constants start at CHARGE_EXCESS, in the order of its ``ranges``.
 # A bump's two shape columns are X₀ and the width, or R and L.
 (
     CORE_X,
@@ -33,13 +35,12 @@ from stormfit.shower.shower import Shower
     THICKNESS_GROWTH,
     N_SCALARS,
 ) = range(19)
-CLOUD_COLUMNS = {field.name: CHARGE_EXCESS + i for i, field in enumerate(fields(Cloud))}
 
 
 @dataclass(frozen=True)
 class Family:
     frame: Frame
-    cloud: str = "v5"
+    cloud: Cloud
     rl: tuple[bool, bool] = (False, False)
     table: DepthTable | None = None
     nodes: bool = False
@@ -50,11 +51,26 @@ class Family:
     def axis(self) -> Axis:
         return build_axis(self.frame.zenith_deg, self.frame.site)
 
-    def member(self, row: Array) -> Shower:
-        cloud = CLOUDS[self.cloud](**{name: float(row[column]) for name, column in CLOUD_COLUMNS.items()})
-        heights, x, y = row[N_SCALARS:].reshape(-1, 3).T
-        points = tuple(heights.tolist()), tuple((x + 1j * y).tolist())
-        field = Nodes(*points) if self.nodes else Layers(*points, float(row[SMOOTHING]), self.logistic)
+    @property
+    def stride(self) -> int:
+        """The number of a row's columns that each layer or node takes."""
+        return 4 if self.cloud.calibrated else 3
+
+    @property
+    def cloud_columns(self) -> dict[str, int]:
+        return {name: column for column, name in enumerate(self.cloud.ranges, CHARGE_EXCESS)}
+
+    def across(self, rows: Array) -> Array:
+        """The field across the axis, as x + iy, in each layer or node of these rows."""
+        return rows[..., N_SCALARS + 1 :: self.stride] + 1j * rows[..., N_SCALARS + 2 :: self.stride]
+
+    def member(self, row: Array) -> Shower[Any]:
+        constants: dict[str, Any] = {name: float(row[column]) for name, column in self.cloud_columns.items()}
+        cloud = replace(self.cloud, **constants)
+        points = tuple(row[N_SCALARS :: self.stride].tolist()), tuple(self.across(row).tolist())
+        along = tuple(row[N_SCALARS + 3 :: 4].tolist()) if self.cloud.calibrated else ()
+        smoothing = float(row[SMOOTHING]), self.logistic
+        field = Nodes(*points, along) if self.nodes else Layers(*points, *smoothing, along)
         return Shower(self.frame, self._profile(row), cloud, field, self.parallel_b_current)
 
     def _profile(self, row: Array) -> Profile:

@@ -1,15 +1,21 @@
-"""The electric field across the axis, as complex numbers x + iy in kV/m."""
+"""The electric field in kV/m: across the axis as x + iy, and along the direction of travel."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from stormfit.arrays import Array
-from stormfit.constants import RADIATION_LENGTH_GCM2
+from stormfit.constants import RADIATION_LENGTH_GCM2, RUNAWAY_FIELD_KVM, SEA_LEVEL_DENSITY_GCM2_M
 from stormfit.geometry.axis import Axis
+from stormfit.geometry.frame import Site
 
 # MGMR3D's logistic step is centred this far below the top.
 LOGISTIC_LAG_M = 700.0
+
+
+def runaway_kvm(site: Site, height_m: Array) -> Array:
+    """The field above which electrons gain more energy than they lose, at these heights above the ground."""
+    return RUNAWAY_FIELD_KVM * site.atmosphere.density(height_m + site.ground_m) / SEA_LEVEL_DENSITY_GCM2_M
 
 
 @dataclass(frozen=True)
@@ -20,6 +26,7 @@ class Layers:
     fields_kvm: tuple[complex, ...] = ()
     smoothing: float = 0.4
     logistic: bool = False
+    along_kvm: tuple[float, ...] = ()
 
     def felt(self, axis: Axis, distance_m: Array) -> Array:
         """The field as the particles feel it."""
@@ -38,8 +45,13 @@ class Layers:
 
     def at_height(self, height_m: Array) -> Array:
         """The field itself."""
-        layers_above = np.searchsorted(np.negative(self.tops_m), -height_m, side="right")
-        return np.array((0j, *self.fields_kvm))[layers_above]
+        return np.array((0j, *self.fields_kvm))[self._layers_above(height_m)]
+
+    def along_at_height(self, height_m: Array) -> Array:
+        return np.array((0.0, *(self.along_kvm or [0.0] * len(self.tops_m))))[self._layers_above(height_m)]
+
+    def _layers_above(self, height_m: Array) -> Array:
+        return np.searchsorted(np.negative(self.tops_m), -height_m, side="right")
 
     @property
     def edges_m(self) -> tuple[float, ...]:
@@ -52,12 +64,16 @@ class Nodes:
 
     heights_m: tuple[float, ...]
     fields_kvm: tuple[complex, ...]
+    along_kvm: tuple[float, ...] = ()
 
     def felt(self, axis: Axis, distance_m: Array) -> Array:
         return self.at_height(axis.height(distance_m))
 
     def at_height(self, height_m: Array) -> Array:
         return np.interp(height_m, self.heights_m, np.array(self.fields_kvm, dtype=complex), left=0, right=0)
+
+    def along_at_height(self, height_m: Array) -> Array:
+        return np.interp(height_m, self.heights_m, self.along_kvm or np.zeros(len(self.heights_m)), 0, 0)
 
     @property
     def edges_m(self) -> tuple[float, ...]:

@@ -8,7 +8,8 @@ import numpy as np
 from stormfit.arrays import Array
 from stormfit.geometry.axis import Axis
 from stormfit.shower import kernel
-from stormfit.shower.family import Family
+from stormfit.shower.clouds.pancake_cloud import PancakeCloud, moliere_radii
+from stormfit.shower.family import CHARGE_EXCESS, MOLIERE, N_SCALARS, Family
 
 _TOP_GCM2 = 2.0
 # The density jumps by up to 2% between atmospheric layers. Blurring that keeps the model continuous in Xmax.
@@ -60,13 +61,11 @@ class CurrentGrid:
     @cached_property
     def _arguments(self) -> tuple[Array, Array, Array, Array]:
         family, axis = self.family, self.family.axis
-        settings = np.zeros(kernel.GROUND_DENSITY + 1)
+        settings = np.zeros(kernel.N_SETTINGS)
         settings[kernel.LORENTZ] = family.frame.lorentz_kevm
         settings[kernel.PARALLEL] = family.frame.parallel_kevm * family.parallel_b_current
-        settings[kernel.V5] = family.cloud == "v5"
         settings[[kernel.RL_1, kernel.RL_2]] = family.rl
         settings[[kernel.NODES, kernel.LOGISTIC]] = family.nodes, family.logistic
-        settings[kernel.GROUND_DENSITY] = axis.density(0.0)
         table = np.empty((0, 0))
         if family.table is not None:
             table = family.table.rows
@@ -75,9 +74,19 @@ class CurrentGrid:
         air = _describe(axis, np.arange(axis.ground_depth_gcm2, 0.5, -_AIR_STEP_GCM2))
         return settings, self.points, air, table
 
+    def profiles(self, rows: Array) -> tuple[Array, Array]:
+        """The particles [shower, point], and each maximum's [(depth, distance, density), shower]."""
+        numbers, maxima = np.empty((len(rows), len(self))), np.empty((3, len(rows)))
+        kernel.profiles(rows, *self._arguments, numbers, maxima)
+        return numbers, maxima
+
     def currents(self, rows: Array) -> tuple[Array, Array]:
-        """For each row, the array that ``kernel.currents`` describes, and the Molière radius."""
+        """For a pancake cloud: the array that ``kernel.currents`` describes, and each Molière radius."""
+        cloud = self.family.cloud
+        assert isinstance(cloud, PancakeCloud)
+        numbers, maxima = self.profiles(rows)
+        coefficients = np.empty((len(rows), 3, len(self)))
+        cloud.coefficients(rows[:, CHARGE_EXCESS:N_SCALARS].copy(), maxima, self.points, coefficients)
         out = np.empty((len(rows), 1 + self.family.nodes, 4, len(self)))
-        moliere = np.empty(len(rows))
-        kernel.currents(rows, *self._arguments, out, moliere)
-        return out, moliere
+        kernel.currents(rows, *self._arguments, numbers, coefficients, out)
+        return out, moliere_radii(rows[:, MOLIERE], maxima[1])

@@ -88,7 +88,9 @@ def _profile(
         for name, grid in request.items()
     }
     seeds = [minimum.values for minimum in result.minima]
-    costs, deepest = profile_costs(problem, grids, seeds, rng, progress)
+    costs, deepest = profile_costs(
+        problem.about(problem.space.point(result.values)), grids, seeds, rng, progress
+    )
     if np.nanmin(costs) < result.minima[0].cost - 0.1:
         alone = [fit.own_chi2 for fit in result.events if fit.own_chi2 is not None]
         minima = minimise(problem, rng, [deepest, *seeds], count=0)

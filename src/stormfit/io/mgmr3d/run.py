@@ -166,6 +166,7 @@ def _model(values: dict[str, Any], parameters: _Parameters) -> Tables:
     if values["F_over_beta"] == DEFAULTS["F_over_beta"]:
         del keys["friction_kevm"]
     return {
+        "cloud": "v5",
         "smoothing_form": "depth" if values["AlternativeSmooth"] else "logistic",
         **parameters.named(**keys),
     }

@@ -66,7 +66,9 @@ def _event_record(result: Result, number: int, errors: Mapping[str, float | None
 def to_record(result: Result) -> Record:
     errors = {name: result.errors[name] for name in result.values}
     tables, error_tables = _run_tables(_shown(result, result.values)), _run_tables(errors)
-    if not tables["model"]["moliere_m"]:  # it follows Xmax, which a run file says by leaving it out
+    if (
+        tables.setdefault("model", {}).get("moliere_m") == 0
+    ):  # it follows Xmax, which a run file says by leaving it out
         del tables["model"]["moliere_m"], error_tables["model"]["moliere_m"]
     tables["model"] |= result.run.model.model_dump(include={"cloud", "smoothing_form", "parallel_b_current"})
     if not result.joint:
@@ -79,6 +81,7 @@ def to_record(result: Result) -> Record:
         "joint": result.joint,
         **{key: getattr(result, key) for key in ("chi2", "n_data", "n_free", "n_layers", "aic", "bic")},
         "correlated_chi2": result.correlated_chi2,
+        "log_determinant": result.log_determinant,
         "n_nodes": len(result.run.node),
         "chi2_stokes": {key: sum(s.get(key, 0) for s in stokes) for own in stokes for key in own},
         **tables,
@@ -123,6 +126,7 @@ def from_record(record: Record, events: Sequence[EventFit]) -> Result:
         correlation=np.array(record["correlation"]["matrix"], dtype=float).reshape(len(limits), len(limits)),
         minima=tuple(Minimum(**minimum) for minimum in record["minima"]),
         correlated_chi2=record["correlated_chi2"],
+        log_determinant=record.get("log_determinant", 0.0),
         undetermined=tuple(record["undetermined"]),
         findings=tuple(zip(record["warning_kinds"], record["warnings"], strict=True)),
         provenance={k: v for k, v in record["provenance"].items() if k not in ("inputs", "settings")},

@@ -1,0 +1,135 @@
+"""The model's own error, as part of the likelihood.
+
+A real shower differs from the calibrated cloud in smooth ways: its profile is no exact (R, L) curve, its
+discs hold more or less than their share, and so on. Each such distortion changes the signal at all antennas
+together, so it does not average away however many there are. The distortions are taken to be Gaussian, with
+the sizes that the calibration measured, and to act linearly about a reference shower. They are then
+integrated out exactly, by shrinking the residuals along the few directions that they span.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from stormfit.arrays import Array
+from stormfit.radio.disc_plan import DiscPlan
+from stormfit.radio.model import Model
+from stormfit.shower.family import CORE_X, CORE_Y, N_SCALARS
+from stormfit.shower.inline import DEPTH
+
+# The distortions are bumps in depth, this far apart in g/cm², out to _REACH_GCM2 either side of the maximum.
+_SHORT_GCM2, _MEDIUM_GCM2, _LONG_GCM2, _REACH_GCM2 = 70.0, 120.0, 300.0, 430.0
+_SMALL = 1e-4
+# The overall scale is free, and this makes it so.
+_SCALE_RMS = 1.0
+# A direction in which the model's error is less than this share of the noise is left out.
+_NEGLIGIBLE = 0.25
+_MOST_VALUES = 2**22
+
+
+@dataclass(frozen=True, eq=False)
+class ModelError:
+    """Along each of the orthonormal ``directions``, the error is ``sizes`` times the noise."""
+
+    directions: Array
+    sizes: Array
+    log_determinant: float
+
+    @classmethod
+    def spanning(cls, changes: Array) -> "ModelError":
+        """From the changes of the residuals [distortion, value]. The first is that of the overall scale."""
+        powers, mixtures = np.linalg.eigh((changes @ changes.T).astype(float))
+        kept = powers > max(_NEGLIGIBLE**2, 1e-6 * powers[-2] if len(powers) > 1 else 0)
+        sizes = np.sqrt(powers[kept])
+        directions = (mixtures[:, kept] / sizes).T.astype(changes.dtype) @ changes
+        # Every hypothesis has the free scale, so its share of the determinant is left out.
+        total = np.log1p(powers[kept]).sum() - np.log1p(changes[0] @ changes[0])
+        return cls(directions, sizes, max(float(total), 0.0))
+
+    def whiten(self, residuals: Array) -> Array:
+        """[shower, value] to the same, with unit variance and no correlation."""
+        shrinking = 1 - (1 + self.sizes**2) ** -0.5
+        return residuals - (residuals @ self.directions.T * shrinking) @ self.directions
+
+
+def _bumps(past_gcm2: Array, spacing: float) -> Array:
+    """[bump, point]. With independent unit amplitudes, their sum is smooth and has unit variance."""
+    count = int(_REACH_GCM2 / spacing)
+    centres = spacing * np.arange(-count, count + 1)
+    bumps = np.exp(-(((np.clip(past_gcm2, centres[0], centres[-1]) - centres[:, None]) / spacing) ** 2))
+    return bumps / np.linalg.norm(bumps, axis=0)
+
+
+def _source_distortions(plan: DiscPlan, row: Array) -> Iterator[tuple[str, Array, Array]]:
+    """Each kind, with its changes of the current [:, disc, point] as x + iy, and of the charge."""
+    (across,), (charge,) = plan.grid.sources(row[None], np.float64)
+    (number,), maxima = plan.grid.profiles(row[None])
+    current, depth = across[0] + 1j * across[1], plan.grid.points[DEPTH]
+    short, medium, long = (
+        _bumps(depth - maxima[0], s)[:, None] for s in (_SHORT_GCM2, _MEDIUM_GCM2, _LONG_GCM2)
+    )
+
+    def of_current(kind: str, changes: Array) -> tuple[str, Array, Array]:
+        return kind, changes, np.zeros((len(changes), *charge.shape))
+
+    def of_charge(kind: str, changes: Array) -> tuple[str, Array, Array]:
+        return kind, np.zeros((len(changes), *current.shape)), changes
+
+    def disc_by_disc(sources: Array) -> Array:
+        return (np.eye(len(sources))[:, None, :, None] * (long * sources)).reshape(-1, *sources.shape)
+
+    yield "profile", medium * current, medium * charge
+    yield of_current("lateral", disc_by_disc(current))
+    yield of_current("turn", 1j * medium * current)
+    yield of_current("delay_gcm2", medium * np.gradient(current / (number + 1e-6), depth, axis=1) * number)
+    typical = number * (np.abs(current).sum(axis=1) / number.sum())[:, None]
+    yield of_current("stray_current", np.concatenate([short * typical, 1j * short * typical]))
+    fair = plan.grid.sources(row[None, :N_SCALARS].copy(), np.float64)[1][0]
+    yield of_charge("charge", disc_by_disc(np.hypot(fair, charge - fair)))
+    yield of_current("asymmetry", np.concatenate([current[None], 1j * current[None]]))
+
+
+def distortions(
+    model: Model, row: Array, x_m: Array, y_m: Array, residuals: Callable[[Array, float], Array]
+) -> Iterator[tuple[str, Array]]:
+    """Each kind of distortion with its changes of the residuals [:, value], for an rms of 1.
+
+    ``residuals`` takes the model's output [shower, quantity, antenna] and a further factor on its scale.
+    """
+    plan = model.plan
+    assert isinstance(plan, DiscPlan)
+    (across,), (charge,) = plan.grid.sources(row[None], np.float64)
+
+    def observe(current_changes: Array, charge_changes: Array) -> Array:
+        moved = across + _SMALL * np.stack([current_changes.real, current_changes.imag], axis=1)
+        return model.observe_sources(moved, charge + _SMALL * charge_changes, row, x_m, y_m)
+
+    plain = model.observe(row[None], x_m, y_m)
+    here = residuals(plain, 1.0)
+    yield "scale", (residuals(plain, 1 + _SMALL) - here) / _SMALL
+    at_once = max(1, _MOST_VALUES // plain.size)
+    for kind, currents, charges in _source_distortions(plan, row):
+        for start in range(0, len(currents), at_once):
+            changed = observe(currents[start : start + at_once], charges[start : start + at_once])
+            if kind == "asymmetry":
+                changed = np.concatenate([plain + (changed - plain) * h for h in _harmonics(row, x_m, y_m)])
+            yield kind, (residuals(changed, 1.0) - here) / _SMALL
+
+
+def _harmonics(row: Array, x_m: Array, y_m: Array) -> Array:
+    """A force draws the cloud out, which the round discs leave out. That shows far from the axis."""
+    position = (x_m - row[CORE_X] + 1j * (y_m - row[CORE_Y])) / 200
+    direction, size = np.exp(1j * np.angle(position)), np.minimum(np.abs(position), 2.5)
+    waves = np.array([0.5 * direction, direction**2 * size, direction**2 * size**2 / 2])
+    return np.concatenate([waves.real, waves.imag])
+
+
+def model_error(
+    model: Model, row: Array, x_m: Array, y_m: Array, residuals: Callable[[Array, float], Array]
+) -> ModelError:
+    """The error about the shower of this row."""
+    assert isinstance(model.plan, DiscPlan)
+    sizes = dict(model.plan.cloud.calibration.model_error) | {"scale": _SCALE_RMS}
+    found = distortions(model, row, x_m, y_m, residuals)
+    return ModelError.spanning(np.concatenate([sizes[kind] * changes for kind, changes in found]))
