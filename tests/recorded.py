@@ -64,6 +64,12 @@ def packed(array):
     return Asking("NuRadioReco.utilities.io_utilities._unpickle_numpy_array", data)
 
 
+def as_npy(array):
+    stream = io.BytesIO()
+    np.save(stream, np.asfortranarray(array, "f8"))
+    return Asking(packed(0).name, stream.getvalue())
+
+
 def _named(owner, **values):
     return {"_parameters": {f"{owner}Parameters.{key}": value for key, value in values.items()}}
 

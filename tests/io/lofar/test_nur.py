@@ -1,5 +1,4 @@
 import csv
-import io
 import tracemalloc
 from importlib import import_module
 
@@ -14,6 +13,7 @@ from recorded import (
     RATIOS,
     Asking,
     antennas_m,
+    as_npy,
     dumps,
     nur_event,
     nur_record,
@@ -39,12 +39,6 @@ def path(tmp_path):
 @pytest.fixture(scope="module")
 def example(real_data):
     return real_data / "nur" / "example.nur"
-
-
-def as_npy(values):
-    stream = io.BytesIO()
-    np.save(stream, np.asfortranarray(values))
-    return Asking("NuRadioReco.utilities.io_utilities._unpickle_numpy_array", stream.getvalue())
 
 
 def test_the_example_agrees_with_nuradioreco(example):
@@ -187,6 +181,21 @@ def test_a_file_cut_anywhere_is_called_truncated(path, kept):
     path.write_bytes(write_nur(path, [nur_event()]).read_bytes()[:kept])
     with pytest.raises(InputError, match=r"truncated.*copy it again"):
         stormfit.load_event(path)
+
+
+@pytest.mark.parametrize(
+    ("stations", "words"),
+    [
+        ([nur_station(2)] * 2, "CS002 stands twice"),
+        ([b""] * 401, "over 400 stations"),
+        ([nur_station(2, array=as_npy).replace(b"'descr':", b"'descr'(")], "header cannot be read"),
+        ([b"\x80\x04})" + b"\x85" * 300_000 + b"Ns."], "lacks 'base_station'"),  # a key too deep to hash
+    ],
+    ids=["twice", "many", "header", "deep"],
+)
+def test_a_strange_event_is_called_damaged(path, stations, words):
+    with pytest.raises(InputError, match=f"damaged.*{words}"):
+        stormfit.load_event(write_nur(path, [nur_event(stations=stations)]))
 
 
 SMALL = nur_event(stations=[nur_station(2, count=1, samples=128, voltages=False)])

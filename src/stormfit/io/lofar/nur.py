@@ -33,6 +33,7 @@ from stormfit.settings.run import Run
 _GCM2 = 6.2415097e37
 _UT_PER_GAUSS = 100.0
 _INNER_ANTENNAS = 48
+_MOST_CHILDREN = 400
 _SAME_PLACE_M = 1.0
 _Object = dict[Any, Any]
 
@@ -123,8 +124,15 @@ def _site(parameters: _Object) -> Site:
     )
 
 
+def _few(children: list[Stored] | None) -> list[Stored]:
+    """A pickle can list one child a million times in a few bytes each."""
+    if len(children or ()) > _MOST_CHILDREN:
+        raise ValueError(f"over {_MOST_CHILDREN} stations, channels or fields in one list")
+    return children or []
+
+
 def _with_traces(children: list[Stored] | None) -> list[_Object]:
-    objects = [unpickle(child) for child in children or ()]
+    objects = [unpickle(child) for child in _few(children)]
     for child in objects:
         child["trace"] = unpickle(child["base_trace"]) if child.get("base_trace") else {}
     return [child for child in objects if child["trace"].get("time_trace") is not None]
@@ -132,10 +140,12 @@ def _with_traces(children: list[Stored] | None) -> list[_Object]:
 
 def _stations(event: _Object, notes: list[str]) -> list[_Station]:
     core, stations, untriggered, unknown = lofar_core(), {}, [], []
-    for stored in event["stations"]:
+    for stored in _few(event["stations"]):
         station = unpickle(stored)
         base = unpickle(station["base_station"])
         name, parameters = f"CS{base['_station_id']:03d}", _parameters(base)
+        if name in stations:
+            raise ValueError(f"{name} stands twice")
         if name not in core.stations:
             unknown.append(str(base["_station_id"]))
         elif not parameters.get("triggered", True):

@@ -10,6 +10,7 @@ import io
 import math
 import pickletools
 import struct
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import IO, Any
@@ -35,7 +36,7 @@ _NEW: dict[str, Callable[[], Any]] = {
     **dict.fromkeys(("EMPTY_LIST", "EMPTY_TUPLE", "EMPTY_SET"), list),
 }
 # What any step raises for bytes that do not follow the format.
-DAMAGE = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, struct.error)
+DAMAGE = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError, struct.error)
 
 
 class ForbiddenPickle(InputError):
@@ -114,6 +115,17 @@ def _dtype(call: Call) -> str | None:
     return order + code if known and order in ("<", ">", "|") else None
 
 
+def _npy_parts(data: bytes) -> tuple[str, tuple[int, ...], str, bytes]:
+    stream = io.BytesIO(data)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            np.lib.format.read_magic(stream)
+            shape, fortran, dtype = np.lib.format.read_array_header_1_0(stream)
+    except Exception:  # numpy's parser of the header raises errors of many kinds
+        raise ValueError("an array whose header cannot be read") from None
+    return dtype.str, shape, "CF"[fortran], stream.read()
+
+
 def to_array(value: Any) -> Array:
     """The real numbers in a list or in an array, in any of the three ways that NuRadioReco has stored one."""
     if isinstance(value, list) and all(isinstance(number, int | float) for number in value):
@@ -122,10 +134,7 @@ def to_array(value: Any) -> Array:
         data = value.arguments[0].read()
         order = "C"
         if data.startswith(np.lib.format.MAGIC_PREFIX):
-            stream = io.BytesIO(data)
-            np.lib.format.read_magic(stream)
-            shape, fortran, dtype = np.lib.format.read_array_header_1_0(stream)
-            kind, order, data = dtype.str, "CF"[fortran], stream.read()
+            kind, shape, order, data = _npy_parts(data)
         else:
             kind, shape = f"{data[:2].decode()}{data[2]}", struct.unpack_from(f"<{data[3]}I", data, 4)
             data = data[4 + 4 * len(shape) :]
