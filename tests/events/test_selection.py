@@ -18,7 +18,8 @@ def test_the_run_overrides_only_what_it_gives():
     event = apply_run(EVENT, run)
     assert (event.zenith_deg, event.azimuth_deg, event.window_ns) == (20, -40.25, None)
     assert event.site == Site(ground_m=100, b_field_ut=30)
-    assert event.notes == ("The run's zenith_deg = 20 was used in place of the event's 32.5.",)
+    assert event.notes[0] == "The run's zenith_deg = 20 was used in place of the event's 32.5."
+    assert ["values are for 55 ns" in note for note in event.notes[1:]] == [True]
 
 
 def test_the_same_direction_rounded_or_a_turn_further_is_no_contradiction():

@@ -32,7 +32,9 @@ def simulate(
         event = stormfit.simulate(
             settings, antennas, snr=snr, seed=seed, out=out, overwrite=overwrite, **shortcuts
         )
-    warn(settings.notes)
+    from stormfit.events.conflicts import mgmr3d_differences
+
+    warn([*settings.notes, *mgmr3d_differences(event, settings)])
     print(f"Simulated {len(event)} antennas. Written to {out}")
 
 

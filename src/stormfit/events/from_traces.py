@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from stormfit.arrays import Array
 from stormfit.errors import InputError
 from stormfit.events.event import LOFAR_BAND_MHZ, MAX_WINDOW_NS, Event
+from stormfit.events.origin import Origin
 from stormfit.geometry.frame import Site
 from stormfit.limits import MAX_FREQUENCY_MHZ
 
@@ -97,7 +98,8 @@ def event_from_traces(
     else:
         errors = default_errors(stokes) if sigma is None else _positive("sigma", sigma, stokes.shape)
     band = (float(band_mhz[0]), float(band_mhz[1]))
-    return Event(x, y, stokes, errors, zenith_deg, azimuth_deg, site or Site(), band, window_ns or None, name)
+    setting = zenith_deg, azimuth_deg, site or Site(), band, window_ns or None
+    return Event(x, y, stokes, errors, *setting, name, origin=Origin(from_traces=True))
 
 
 def default_errors(stokes: Array) -> Array:

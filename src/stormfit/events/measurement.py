@@ -9,6 +9,7 @@ import numpy as np
 
 from stormfit.arrays import Array
 from stormfit.errors import InputError
+from stormfit.events.origin import Origin
 from stormfit.geometry.frame import Frame, Site
 from stormfit.limits import MAX_ANTENNAS, MAX_DISTANCE_M, MAX_FREQUENCY_MHZ
 from stormfit.radio.observation import Observation
@@ -85,6 +86,7 @@ class Measurement:
     source: str | None = None
     sha256: str | None = None
     unit: str | None = None
+    origin: Origin = field(default_factory=Origin, repr=False)
 
     if TYPE_CHECKING:
 
@@ -207,7 +209,10 @@ class Measurement:
         """The event at some of its antennas, given by their indices or as booleans."""
         arrays: dict[str, Any] = {n: getattr(self, n)[..., antennas] for n in (*self.COLUMNS, "masked")}
         stations = np.array(self.stations, dtype=object)[antennas] if self.stations else ()
-        return replace(self, stations=tuple(stations), **arrays)
+        origin = self.origin
+        if len(origin.up_m) == len(self):
+            origin = replace(origin, up_m=tuple(np.array(origin.up_m)[antennas].tolist()))
+        return replace(self, stations=tuple(stations), origin=origin, **arrays)
 
     @classmethod
     def column_names(cls) -> tuple[str, ...]:
@@ -263,16 +268,18 @@ class Measurement:
 
 
 def first_fault(x_m: Array, y_m: Array, values: Array, sigma: Array) -> tuple[int, str] | None:
-    """The index of an antenna that no event can hold, with the cause and the remedy."""
+    return next(antenna_faults(x_m, y_m, values, sigma), None)
+
+
+def antenna_faults(x_m: Array, y_m: Array, values: Array, sigma: Array) -> Iterator[tuple[int, str]]:
+    """The index of each antenna that no event can hold, with the cause and the remedy."""
     finite = np.isfinite(np.vstack([x_m, y_m, values, sigma])).all(axis=0)
     for bad, cause in (
         (~finite, "holds a value that is not a finite number; correct or remove it"),
-        ((sigma <= 0).any(axis=0), "has an error σ ≤ 0; every σ must be positive"),
+        (finite & (sigma <= 0).any(axis=0), "has an error σ ≤ 0; every σ must be positive"),
         (
-            np.hypot(x_m / 2, y_m / 2) > MAX_DISTANCE_M / 2,  # halved, so that no input overflows
+            finite & (np.hypot(x_m / 2, y_m / 2) > MAX_DISTANCE_M / 2),  # halved, so that no input overflows
             f"lies over {MAX_DISTANCE_M:g} m from the axis; give metres from near the core, or remove it",
         ),
     ):
-        if bad.any():
-            return int(np.argmax(bad)), cause
-    return None
+        yield from ((int(antenna), cause) for antenna in np.flatnonzero(bad))

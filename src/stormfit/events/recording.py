@@ -19,6 +19,7 @@ from stormfit.events.dipoles import (
 from stormfit.events.event import Event
 from stormfit.events.measurement import LOFAR_BAND_MHZ, Measurement
 from stormfit.events.noisy_traces import StationPulses, measure_station
+from stormfit.events.origin import Origin
 from stormfit.geometry.frame import Frame
 from stormfit.radio.observation import METRES_PER_NS
 from stormfit.settings.run import Run
@@ -125,6 +126,7 @@ def record(
             "site": frame.site,
             "band_mhz": band_mhz,
             "window_ns": window_ns,
+            "origin": Origin(() if voltages else tuple((ground_m - core_m)[:, 2].tolist()), from_traces=True),
             "stations": [station.name for station in kept for _ in station.flagged],
             "masked": np.hstack([station.flagged for station in kept]),
             "notes": notes + direction_notes(frame.zenith_deg, frame.azimuth_deg, names, zeniths, azimuths),

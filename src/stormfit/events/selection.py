@@ -3,13 +3,15 @@
 import math
 import re
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from stormfit.arrays import Array
 from stormfit.errors import InputError
+from stormfit.events.conflicts import contradictions, mgmr3d_differences
 from stormfit.events.measurement import Measurement
+from stormfit.geometry.frame import Frame
 from stormfit.geometry.lofar_match import match_lofar
 from stormfit.settings.data import DataTable
 from stormfit.settings.run import Run
@@ -23,7 +25,9 @@ def apply_run(event: AnyEvent, run: Run | None) -> AnyEvent:
     if run is None:
         return event
     try:
-        return _with_masks(_with_settings(event, run).with_run(run), run.data).screened(run)
+        event = _with_masks(_with_settings(event, run).with_run(run), run.data).screened(run)
+        notes = [note for note in mgmr3d_differences(event, run) if note not in event.notes]
+        return replace(event, notes=(*event.notes, *notes)) if notes else event
     except InputError as error:
         raise InputError(f"{event.source or event.name}: {error}") from None
 
@@ -59,18 +63,35 @@ def ruled_sigma(stokes: Array, data: DataTable) -> Array:
 
 
 def _with_settings(event: AnyEvent, run: Run) -> AnyEvent:
-    zenith_deg, azimuth_deg, notes = direction(event.zenith_deg, event.azimuth_deg, run)
+    site, azimuth_deg = run.site_over(event.site), event.azimuth_deg
+    if event.origin.simulated and (turn := site.declination_deg - event.site.declination_deg):
+        azimuth_deg = (azimuth_deg - turn) % 360  # the shower and the antennas turn with the magnetic field
+    zenith_deg, azimuth_deg, notes = direction(event.zenith_deg, azimuth_deg, run)
+    frame = Frame(zenith_deg, azimuth_deg, site)
+    notes += contradictions(event, run, frame)
     observation = run.observation
     return replace(
         event,
+        **_projected_anew(event, frame),
         zenith_deg=zenith_deg,
         azimuth_deg=azimuth_deg,
-        site=run.site_over(event.site),
+        site=site,
         band_mhz=observation.band_mhz or event.band_mhz,
         window_ns=event.window_ns if observation.window_ns is None else observation.window_ns,
         unit=run.data.unit or event.unit,
         notes=(*event.notes, *(note for note in notes if note not in event.notes)),
     )
+
+
+def _projected_anew(event: Measurement, frame: Frame) -> dict[str, Any]:
+    """Positions that came from the ground follow the run's direction and magnetic field."""
+    up_m = np.array(event.origin.up_m)
+    if not len(up_m) or np.array_equal(frame.axes, event.frame.axes):
+        return {}
+    ground = event.frame.to_ground(np.column_stack([event.x_m, event.y_m]))
+    if len(up_m) == len(event):
+        ground += np.outer(up_m / event.frame.v[2], event.frame.v)
+    return dict(zip(("x_m", "y_m"), frame.to_shower_plane(ground).T, strict=True))
 
 
 def _with_masks(event: AnyEvent, data: DataTable) -> AnyEvent:

@@ -28,6 +28,8 @@ class DataTable(Table):
     sigma_floor: Annotated[Number, Field(ge=0)] | None = None
     noise_power: Positive | None = None
     noise_samples: Positive | None = None
+    # Marks a run from an MGMR3D input file, which warns where MGMR3D would differ.
+    mgmr3d_reach_m: Annotated[Number, Field(ge=0)] | None = None
     # These concern dipole powers.
     dipoles: Literal["each", "sum"] = "each"
     station_gain_error: Annotated[Number, Field(ge=0, le=1)] | None = None

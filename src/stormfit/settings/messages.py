@@ -1,9 +1,12 @@
-"""Turn pydantic's complaints into one sentence with the key and the remedy."""
+"""Turn pydantic's complaints into sentences with the key and the remedy."""
 
 import difflib
+from collections.abc import Mapping
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
+
+from stormfit.errors import all_of
 
 _REMEDIES = {
     "float_type": "give a number, without quotes or a unit",
@@ -15,9 +18,14 @@ _REMEDIES = {
 
 
 def explain(error: ValidationError, root: type[BaseModel]) -> str:
-    """Describe the first fault. An unknown key goes first, since a misspelling causes the others."""
-    faults = error.errors()
-    fault = next((f for f in faults if f["type"] == "extra_forbidden"), faults[0])
+    """Describe every fault. Unknown keys go first, since a misspelling can cause the others."""
+    faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+    # A list that has lost a faulty entry is also too short, which says nothing more.
+    inner = {fault["loc"][:depth] for fault in faults for depth in range(len(fault["loc"]))}
+    return all_of(list(dict.fromkeys(_sentence(f, root) for f in faults if f["loc"] not in inner)))
+
+
+def _sentence(fault: Mapping[str, Any], root: type[BaseModel]) -> str:
     path = fault["loc"]
     key = _dotted(path)
     if fault["type"] == "extra_forbidden":

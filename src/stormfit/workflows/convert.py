@@ -39,10 +39,11 @@ def convert(
         return list(converted.notes)
     if isinstance(source, Run):
         raise InputError(f"{target}: a run is not an event; end the name in .toml")
-    event = as_event(source, own_run(source, run, **shortcuts))
+    settings = own_run(source, run, **shortcuts)
+    event = as_event(source, settings)
     if suffix == ".dat":
         if not isinstance(event, Event):
             raise InputError(f"{target}: only Stokes parameters are written as .dat; end the name in .csv")
-        return [*event.notes, *write_event_dat(event, target)]
+        return [*settings.notes, *event.notes, *write_event_dat(event, target)]
     write_event_csv(event, target)
-    return list(event.notes)
+    return [*settings.notes, *event.notes]

@@ -9,7 +9,7 @@ STEPS = "step\n8.0 51.4198405287 103.495733281 ; x\n5.0 35.0 -90.0\n3.0 21.21320
 
 def card(keys="", field=STEPS, free="0", rest="e.dat"):
     namelist = f" &ShPars X_max=1\n{keys}\n x_MAX=650. ! a/b & c\n &end"
-    return f"nu_min=1 café\n{namelist}\n\n 10, -20 ,0\n{field}\n{free}\n{rest}\n"
+    return f"nu_min=30 café\n{namelist}\n\n 10, -20 ,0\n{field}\n{free}\n{rest}\n"
 
 
 @pytest.fixture
@@ -75,7 +75,7 @@ def test_another_word_or_no_rows_mean_no_field(read, field):
 
 
 def test_the_free_list_ends_at_the_first_smaller_number(read):
-    run = read(card(free="1, 4, 9, 12, 17, 21  3, 22"))
+    run = read(card(free="1, 4, 9, 12, 17, 21  -3, 22"))
     assert (free(run.model), free(run.shower)) == (["charge_excess"], ["xmax_gcm2"])
     assert [part.fixed for part in run.shower.core_m] == [False, True]
     assert [free(layer) for layer in run.layer] == [[], ["top_km"], ["field_kvm", "angle_deg"]]
@@ -90,12 +90,95 @@ def test_the_free_list_ends_at_the_first_smaller_number(read):
         (card("F_lim=0.5", free="4 0"), "raised to 52 kV/m"),
         (card("Azi_B=0"), "Azi_B = 0"),
         (card("RnrmA=3"), "RnrmA"),
+        (card().replace("nu_min=30", "nu_min=50, J0Q=0.2"), "nu_min, J0Q on line 1 of r.in"),
+        (card().replace("&end", "/ u0=3"), "u0 on line 5"),
+        (card(rest="e.dat\nX_max = 500"), "X_max on line 15"),
+        (card("R_0=0.2"), "does not set RL_param"),
+        (card("X_max2=500"), "does not set Energy_sh2"),
+        (card("NoisePower=1e-9"), "does not set Intensity_Weight"),
+        (card("nu_max=150"), "cuts the band off at 100 MHz"),
+        (card(free="4 11 9 10"), "ends before '9'"),
+        (card(free="4 11-13"), "ends before '11-13'"),
+        (card(field="step 1.5\n6 50 10\n"), "The number after step"),
+        (card(field="stp\n6 50 10\n"), "since 'stp' means no field"),
+        (card(field="stpv\n6 50 10\n5.6 9 9\n"), "less than 0.5 km apart"),
+        (card(field="stpv\n9 1 1\n8 1 1\n7 1 1\n6 1 1\n5 1 1\n"), "All 5 rows"),
+        (card(field="line\n1 5 0\n6 50 10\n4 9 9"), "line 11 does not rise"),
         (card(rest="e.dat\ngrid -10\ngrid -20"), "only the last"),
     ],
 )
 def test_what_means_something_else_here_is_noted(read, text, note):
     (only,) = read(text).notes
     assert note in only
+
+
+@pytest.mark.parametrize("between", ["&end\n\n&ShPars", "/ &ShPars", "\n&ShPars"])
+def test_a_second_group_is_named_and_not_read(read, between):
+    run = read(card().replace("&end", f"{between} X_max=500, J0Q=0.1\n&end"))
+    assert run.updated(notes=[]) == read(card())
+    assert "X_max, J0Q on line" in run.notes[0] and "a second &ShPars group is not read" in run.notes[0]
+
+
+@pytest.mark.parametrize(
+    "entries",
+    [
+        "Fit_StI=.true, J0Q=0.3",
+        "Fit_StI=Tr J0Q=3-1",
+        "Fit_StI=true.; J0Q=3q-1;",
+        "Fit_StI=1*.T., J0Q=1*.3, u0=1*, lamx=,,",
+        "Fit_StI\n= T J0Q =\n+.03D+1",
+        "Fit_StI=T, J0Q=0.3, OutFileLabel='it''s a=b', AlternativeSmooth=.fals",
+    ],
+)
+def test_what_gfortran_reads_is_read(read, entries):
+    """Each of these was tried with gfortran 12."""
+    assert read(card(entries)) == read(card("Fit_StI=.true., J0Q=0.3"))
+
+
+def test_a_namelist_may_start_within_a_line(read):
+    assert read(card().replace("café\n", "")) == read(card())
+
+
+@pytest.mark.parametrize("end", ["0 0 0", "-1", "end", "-----", "! no more", "! 2.0 5 5\n"])
+@pytest.mark.parametrize("mode", ["steps", "stpv"])
+def test_any_line_that_is_no_layer_ends_the_rows(read, mode, end):
+    clean = read(card(field=f"{mode[:4]}\n7 40 10\n3 20 80\n", free="4 9 10"))
+    assert read(card(field=f"{mode}\n7 40 10\n3 20 80\n{end}", free="4 9 10")) == clean
+
+
+def test_the_last_row_that_mgmr3d_has_room_for_needs_no_end(read):
+    layers, nodes = "stpv\n8 1 1\n6 2 2\n4 3 3\n2 4 4", "line\n" + "\n".join(f"{k} 5 5" for k in range(7))
+    for field in (layers, nodes, "none"):
+        assert read(card(field=field, free="4 9 10")) == read(card(field=field + "\n", free="4 9 10\n"))
+    assert read(card(field=nodes[:-6] + "\n0 0 0")) == read(card(field=nodes[:-6] + "\n"))
+
+
+def test_layers_are_sorted_and_the_free_list_counts_them_as_written(read):
+    run = read(card(field="stpv\n3 20 30\n8 10 0\n6 50 10\n", free="11 16 21"))
+    assert values(run.layer) == [8, 10, 0, 6, 50, 10, 3, 20, 30]
+    assert [free(layer) for layer in run.layer] == [["field_kvm"], ["angle_deg"], ["top_km"]]
+    assert run.notes == ()
+    steps = read(card(field="step\n3 20 180\n6 50 0\n", free="15 19"))
+    assert values(steps.layer) == pytest.approx([6, 50, 0, 3, 30, 0])
+    assert steps.notes == ()  # the lowest step is free, which moves no other layer
+
+
+def test_the_profile_of_r_and_l_has_defaults_and_takes_the_numbers_2_and_3(read):
+    run = read(card("RL_param=T", free="3"))
+    assert (run.shower.r.value, run.shower.l_gcm2.value, free(run.shower)) == (0.28, 215, ["l_gcm2"])
+    assert run.notes == ()
+
+
+def test_an_input_file_means_the_cloud_and_the_likelihood_of_mgmr3d(read):
+    run = read(card())
+    assert (run.model.cloud, run.fit.likelihood, run.fit.loss) == ("v5", "default", "squares")
+
+
+def test_all_faults_are_named_at_once(read):
+    text = card("lamxx=3, J0Q=a\nX_0 50\nSelectFh=2", field="step\n6 50\n3 x 1\n")
+    parts = ["6 faults", "3: lamxx", "3: J0Q", "4: 'X_0 50'", "5: SelectFh", "11: '6 50'", "12: '3 x 1'"]
+    with pytest.raises(InputError, match=".*".join(parts)):
+        read(text)
 
 
 def test_the_other_keys_reach_their_tables(read):
@@ -144,14 +227,15 @@ FAULTS = {
     "line 3: MyFork is not a supported key": card("MyFork=1"),
     "line 3: .* did you mean MoliereRadius": card("MolierRadius=1"),
     "line 3: J0Q = .* one number": card("J0Q=0,21"),
-    "line 3: J0Q = nan": card("J0Q=NaN"),
+    "line 3: J0Q = NaN": card("J0Q=NaN"),
     "line 3: Fit_StI = 1 ": card("Fit_StI=1"),
     "line 3: '\\*' has no place": card("J0Q=999999999*1"),
     "line 3: from nu_max, .*band_mhz": card("nu_max=8000000"),
-    "line 3: RL_param needs": card("RL_param=T"),
+    "line 3: RL_param needs": card("RL_param=T, R_0=0"),
     "line 7: .* put &end before it": card().replace("&end", ""),
     "line 7: commas separate": card().replace("10, -20 ,0", "10,5 -20,5"),
     "line 8: MGMR3D takes 'Step' to mean no field": card(field="Step\n6 50 10\n"),
+    "line 10: this node lies no higher": card(field="line\n6 50 10\n3 9 9\n"),
     "line 9: '6 50' does not start with 3 numbers": card(field="step\n6 50\n"),
     "line 13: 'all' is not a list": card(free="all"),
     "the file ends before the shift": "&ShPars /",

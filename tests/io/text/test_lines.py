@@ -1,11 +1,27 @@
+import bz2
 import gzip
 import hashlib
+import io
+import pickle
+import zipfile
 
+import numpy as np
 import pytest
 from sample_events import SAVED
 
 from stormfit.errors import InputError
 from stormfit.io.text.lines import MAX_LINE_CHARACTERS, MAX_LINES, read_text
+
+
+def saved(save, **arrays):
+    save(stream := io.BytesIO(), **arrays)
+    return stream.getvalue()
+
+
+def zipped(name):
+    with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
+        archive.writestr(name, "x")
+    return stream.getvalue()
 
 
 @pytest.mark.parametrize("kind", [kind for kind in SAVED if kind != "mac roman"])
@@ -27,6 +43,14 @@ def test_a_stray_byte_spoils_no_other_character(tmp_path):
     [
         (b" \n", "is empty"),
         (b"PK\x03\x04abc", "save the table as CSV"),
+        (saved(np.savez, x=[1.0]), "a NumPy archive; pass its arrays"),
+        (saved(np.savez_compressed, x=[1.0]), "a NumPy archive"),
+        (saved(np.save, arr=[1.0]), "a NumPy array"),
+        (pickle.dumps({"x": 1}), "a Python pickle"),
+        (zipped("[Content_Types].xml"), "a workbook or another"),
+        (zipped("event.csv"), "a zip archive; unpack it"),
+        (bz2.compress(b"x_m", 3), "is compressed"),
+        (b"%PDF-1.7", "a PDF document"),
         (gzip.compress(b"x_m"), "unpack it"),
         (b"some words\nand a \0 among them", "line 2: this is binary"),
         ("abc".encode("utf-16")[:-1], "cut short"),

@@ -8,6 +8,7 @@ from stormfit.arrays import Array
 from stormfit.errors import InputError
 from stormfit.events.event import LOFAR_BAND_MHZ, Event
 from stormfit.events.from_traces import default_errors, stokes_from_traces
+from stormfit.events.origin import Origin
 from stormfit.io.coreas.antennas import cut_note, is_cut, plane_trace, select_observers, to_shower_plane
 from stormfit.io.coreas.hdf5 import read_hdf5
 from stormfit.io.coreas.long_file import parse_long
@@ -62,6 +63,7 @@ def read_coreas(path: Path, run: Run) -> Event:
             notes=tuple(notes),
             source=str(path),
             sha256=simulation.sha256,
+            origin=Origin(from_traces=True, simulated=True),
             unit="V2s/m2",
         )
     except InputError as error:

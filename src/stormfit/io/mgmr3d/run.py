@@ -3,7 +3,7 @@
 import cmath
 import math
 import re
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +12,24 @@ from stormfit.errors import InputError
 from stormfit.io.mgmr3d.cards import Cards, read_cards
 from stormfit.io.mgmr3d.namelist import DEFAULTS, Namelist, read_namelist
 from stormfit.io.mgmr3d.voltages import is_voltages
-from stormfit.io.text.lines import Text, read_text
+from stormfit.io.text.lines import Faults, Text, read_text
 from stormfit.limits import MAX_FIELD_KVM
 from stormfit.settings.run import Run
 
 Tables = dict[str, Any]
 
 _NUMBERS = {"J0Q": 1, "lamx": 2, "X_0": 3, "X_max": 4, "D_ESmooth": 5, "u0": 6, "MoliereRadius": 8}
+_NUMBERS |= {"R_0": 2, "L_0": 3}
+# Keys that count only once another is switched on.
+_SWITCHES = {
+    "RL_param": ("R_0", "L_0", "R_02", "L_02"),
+    "Energy_sh2": ("X_max2", "X_02", "lamx2", "R_02", "L_02"),
+    "Intensity_Weight": ("NoisePower",),
+}
+# MGMR3D's radial grid has at most 200 steps, and it drops the antennas in the last 20.
+_MOST_RADII, _SPARE_RADII = 200, 20
+# With stpv, MGMR3D inflates the residuals of I when two tops are closer than this.
+_PENALISED_GAP_KM = 0.5
 _SHIFT_NUMBERS = (9, 10)
 _SECOND_BUMP = {"X_0": "X_02", "lamx": "lamx2", "R_0": "R_02", "L_0": "L_02"}
 _DEFAULT_GRID_STEP_M = 25.0  # for a request whose number, 1 or less in size, only chooses the kind of grid
@@ -64,10 +75,13 @@ class _Parameters:
 
 
 def mgmr3d_run(text: Text) -> Run:
-    namelist = read_namelist(text)
-    _refuse_unsupported(text, namelist)
-    cards = read_cards(text, namelist.end + 1)
-    values, notes = namelist.values, _namelist_notes(namelist)
+    faults = Faults(text)
+    namelist = read_namelist(text, faults)
+    _find_unsupported(namelist, faults)
+    with faults.gathering():
+        cards = read_cards(text, namelist.end + 1)
+    faults.refuse()
+    values, notes = namelist.values, [*namelist.notes, *_namelist_notes(namelist), *cards.notes]
     parameters = _Parameters(values, cards.free)
     event = _find_event(cards.event, text.path.absolute().parent, notes)
     if values["Voltages"] and not (event and is_voltages(read_text(event))):
@@ -84,7 +98,8 @@ def mgmr3d_run(text: Text) -> Run:
             "window_ns": max(values["StParRange"], 0) * values["SamplingTime"],
         },
         **_field(cards, parameters, notes),
-        "data": {"event": str(event) if event else None, **_sigma_rule(values)},
+        "data": {"event": str(event) if event else None, "mgmr3d_reach_m": _reach_m(values)}
+        | _sigma_rule(values),
         "output": _output(cards, notes),
     }
     tables["fit"] = _fit(values, cards, tables.get("layer") or tables.get("node") or [], notes)
@@ -99,13 +114,15 @@ def mgmr3d_run(text: Text) -> Run:
     try:
         return Run(**tables, notes=notes)
     except InputError as error:
-        named = (key for ours, keys in _SOURCES.items() if ours in str(error) for key in keys)
-        if key := next((key for key in named if key in namelist.lines), None):
-            raise text.error(namelist.lines[key], f"from {key}, {error}") from None
+        sources = (keys for ours, keys in _SOURCES.items() if ours in str(error))
+        named = [key for keys in sources for key in [key for key in keys if key in namelist.lines][:1]]
+        if named:
+            others = "".join(f" and {key} (line {namelist.lines[key] + 1})" for key in named[1:])
+            raise text.error(namelist.lines[named[0]], f"from {named[0]}{others}, {error}") from None
         raise InputError(f"{text.path}: {error}") from None
 
 
-def _refuse_unsupported(text: Text, namelist: Namelist) -> None:
+def _find_unsupported(namelist: Namelist, faults: Faults) -> None:
     values = namelist.values
     for key, refused, meaning in (
         ("SelectFh", values["SelectFh"] != 4, "another pancake shape than number 4"),
@@ -113,16 +130,25 @@ def _refuse_unsupported(text: Text, namelist: Namelist) -> None:
         ("IntegrateCurrent", values["IntegrateCurrent"] > 0.0003, "the moving dipole"),
     ):
         if refused:
-            raise text.error(
+            faults.add(
                 namelist.lines[key],
                 f"{key} asks for {meaning}, which is not supported; remove it to run without",
             )
-    if values["RL_param"] and min(values["R_0"], values["L_0"]) <= 0:
-        raise text.error(namelist.lines["RL_param"], "RL_param needs R_0 and L_0; give both, above 0")
+    for key in ("R_0", "L_0") if values["RL_param"] else ():
+        if values[key] <= 0:
+            faults.add(namelist.lines[key], f"RL_param needs {key} above 0; remove it for {DEFAULTS[key]:g}")
 
 
 def _namelist_notes(namelist: Namelist) -> list[str]:
-    notes = []
+    values, notes = namelist.values, []
+    for switch, keys in _SWITCHES.items():
+        if switch not in namelist.lines and (idle := [k for k in keys if 0 != values[k] != DEFAULTS[k]]):
+            notes.append(f"{', '.join(idle)}: not used, as in MGMR3D, since the file does not set {switch}.")
+    if values["SamplingTime"] > 0 and (nyquist_mhz := 500 / values["SamplingTime"]) < values["nu_max"]:
+        notes.append(
+            f"MGMR3D cuts the band off at {nyquist_mhz:.4g} MHz, half the rate of SamplingTime = "
+            f"{values['SamplingTime']:g} ns. Here the whole band counts, up to {values['nu_max']:g} MHz."
+        )
     if given := [key for key in ("RnrmA", "RnrmB") if key in namelist.lines]:
         notes.append(f"{' and '.join(given)}: not used. The scale of the intensity is taken from the data.")
     if namelist.values["Azi_B"] == 0:
@@ -131,6 +157,10 @@ def _namelist_notes(namelist: Namelist) -> list[str]:
             "angles to the shower; for a field without declination, write Azi_B = -90."
         )
     return notes
+
+
+def _reach_m(values: dict[str, Any]) -> float:
+    return max((min(values["ObsDist_dim"], _MOST_RADII) - _SPARE_RADII) * values["ObsDist_step"], 0.0)
 
 
 def _shower(values: dict[str, Any], cards: Cards, parameters: _Parameters) -> Tables:
@@ -173,17 +203,25 @@ def _model(values: dict[str, Any], parameters: _Parameters) -> Tables:
 
 
 def _field(cards: Cards, parameters: _Parameters, notes: list[str]) -> Tables:
-    rows = cards.rows
+    """The free list counts the rows as they are written, and the layers go from the top down."""
+    order = list(range(len(cards.rows)))
     if cards.mode == "line":
         name, keys, firsts, numbered = "node", ("height_km", "field_kvm", "angle_deg"), (25, 11, 18), 7
     else:
         name, keys, firsts, numbered = "layer", ("top_km", "field_kvm", "angle_deg"), (11, 15, 19), 4
-        if not _frees_whole_layers(len(rows), cards.free):
+        order.sort(key=lambda k: -cards.rows[k][0])
+    rows = [cards.rows[k] for k in order]
+    if cards.mode == "stpv" and any(a[0] - b[0] < _PENALISED_GAP_KM - 1e-9 for a, b in pairwise(rows)):
+        notes.append(
+            f"Two tops lie less than {_PENALISED_GAP_KM:g} km apart, for which MGMR3D inflates the residuals "
+            "of I. Here nothing is added to χ²."
+        )
+    if cards.mode == "step":
+        if not _frees_whole_layers(order, cards.free):
             notes.append(
                 "MGMR3D frees the change of the field at a layer's top, and the layers below move along. "
                 "Here the same numbers free each layer's own field, so this free list allows other fields."
             )
-    if cards.mode == "step":
         fields = accumulate(cmath.rect(field, math.radians(angle)) for _, field, angle in rows)
         rows = [
             (row[0], round(abs(field), 9), round(math.degrees(cmath.phase(field)), 9))
@@ -196,15 +234,15 @@ def _field(cards: Cards, parameters: _Parameters, notes: list[str]) -> Tables:
             key: parameters.numbered(value, first + k if k < numbered else None)
             for key, first, value in zip(keys, firsts, row, strict=True)
         }
-        for k, row in enumerate(rows)
+        for k, row in zip(order, rows, strict=True)
     ]
     return {name: tables}
 
 
-def _frees_whole_layers(layers: int, free: list[int]) -> bool:
+def _frees_whole_layers(order: list[int], free: list[int]) -> bool:
     """Whether freeing these steps spans the same fields as freeing these layers."""
-    counts = [(k < 4) * ((15 + k in free) + (19 + k in free)) for k in range(layers)]
-    first = next((k for k, count in enumerate(counts) if count), layers)
+    counts = [(k < 4) * ((15 + k in free) + (19 + k in free)) for k in order]
+    first = next((k for k, count in enumerate(counts) if count), len(order))
     return all(count == 2 for count in counts[max(first, 1) :])
 
 
@@ -217,6 +255,7 @@ def _fit(values: dict[str, Any], cards: Cards, rows: list[Tables], notes: list[s
             notes.append(f"A field starts above F_lim, so the limit was raised to {limit_kvm} kV/m.")
     return {
         "likelihood": "intensity" if values["Fit_StI"] else "default",
+        "loss": "squares",
         "optimise": bool(cards.free),
         "max_field_kvm": limit_kvm,
         **({} if rows else {"layers": 0}),
@@ -247,7 +286,7 @@ def _output(cards: Cards, notes: list[str]) -> Tables:
 
 def _find_event(name: str | None, folder: Path, notes: list[str]) -> Path | None:
     if name is None:
-        notes.append("The MGMR3D file names no event, so it can only simulate.")
+        notes.append("The MGMR3D file names no event, so on its own it can only simulate.")
         return None
     written = Path(re.sub(r"\\+", "/", name))
     # MGMR3D's manual names events without their suffix.
@@ -263,9 +302,7 @@ def _find_event(name: str | None, folder: Path, notes: list[str]) -> Path | None
     if found := _first_file(places):
         notes.append(f"The event {name!r} is not where the MGMR3D file says; {found} was read instead.")
     else:
-        notes.append(
-            f"The event {name!r} that the MGMR3D file names does not exist, so it can only simulate."
-        )
+        notes.append(f"The event {name!r} does not exist, so on its own the MGMR3D file can only simulate.")
     return found
 
 

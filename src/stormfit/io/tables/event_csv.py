@@ -76,6 +76,8 @@ def _unread_columns(table: TextTable, names: tuple[str, ...]) -> list[str]:
     remedies = {}
     if "masked" not in table.cells:
         remedies["mask"] = "to leave out the antennas that have a 1, name it masked"
+    for key in ("band_mhz", "window_ns", "ground_m", "b_field_ut", "inclination_deg", "declination_deg"):
+        remedies[column_key(key)] = f"to use it, put the line '# {key} = …' above the table"
     if "east_m" in names and "up_m" not in names:
         heights = ("z", "zm", "height", "heightm", "altitude", "altitudem")
         remedies |= dict.fromkeys(heights, "if it is in metres above the origin, name it up_m")

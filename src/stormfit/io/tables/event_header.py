@@ -4,7 +4,7 @@ import csv
 import difflib
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -13,7 +13,7 @@ from stormfit.events.measurement import OBSERVABLES, Measurement
 from stormfit.geometry.atmosphere import US_STANDARD, Atmosphere
 from stormfit.geometry.frame import Site
 from stormfit.io.tables.reader import looks_like_row
-from stormfit.io.text.lines import Text
+from stormfit.io.text.lines import Faults, Text
 from stormfit.io.text.numbers import NUMBER, to_number
 
 _SITE_KEYS = tuple(key.name for key in fields(Site) if key.name != "atmosphere")
@@ -22,6 +22,25 @@ _ATMOSPHERE_KEYS = tuple(f"atmosphere.{key.name}" for key in fields(Atmosphere))
 RESPONSE_KEYS = ("response.frequencies_mhz", "response.real_m", "response.imaginary_m")
 _VALUES_PER_LINE = 1000  # a spreadsheet's cell holds 32,767 characters
 _SETTING = re.compile(r"([\w.]+)\s*([=:,;\t])[\s=:,;]*(.*)")
+_COMMENT_SIGNS = re.compile(r"^[#!%\s]+")
+_ZERO_WIDTH = dict.fromkeys(map(ord, "\u00ad\u200b\u200c\u200d\u2060\ufeff"))
+# Other words for the settings that have a default, by the key that they may have been meant for.
+_OTHER_WORDS = {
+    "band_mhz": r"(?:frequency.)?band(?:pass|width)?|freq(?:uency|uencies)?(?:.range)?|nu_m(?:in|ax)",
+    "window_ns": r"(?:time.)?window",
+    "ground_m": r"ground(?:.?level)?|altitude|obslev",
+    "b_field_ut": r"b.?field|magnetic.field",
+    "inclination_deg": "inclination",
+    "declination_deg": "declination",
+    "refractivity": r"refractive.index",
+}
+_LOOKS_LIKE = {
+    key: re.compile(
+        rf"(?<![\w.]){key}[\s=:＝]+[\[(]?[-+−.]?\d|^(?:{words})\W*(?:mhz|ns|m|[uµμ]t|deg)?\W*?[=:]\s*[\[(]?[-+−.]?\d",
+        re.IGNORECASE,
+    )
+    for key, words in _OTHER_WORDS.items()
+}
 _UNIT = re.compile(r"\s*(°|deg(rees)?|m|MHz|ns|[uµμ]T)$", re.IGNORECASE)
 
 
@@ -79,19 +98,34 @@ def unwrap(line: str) -> str:
     return line.rstrip(",; \t")
 
 
-def read_header(text: Text, lines: Iterable[tuple[int, str]]) -> Header:
-    """Sort comment and title lines, each with its index in the text, into settings and remarks."""
-    header = Header()
-    skipped = []
-    for index, raw in lines:
-        line = unwrap(raw).lstrip("#!% \t")
-        match = _SETTING.fullmatch(line)
-        if match and _take(header, text, index, match[1].lower(), match[2], match[3]):
-            continue
+def read_header(text: Text, lines: Iterable[tuple[int, str]], free_text: Container[int] = ()) -> Header:
+    """Sort comment and title lines, each with its index in the text, into settings and remarks.
+
+    The lines at the places ``free_text`` among them are remarks whatever they say.
+    """
+    header, faults = Header(), Faults(text)
+    skipped, unread = [], {}
+    for place, (index, raw) in enumerate(lines):
+        key, sign, value = unwrap(raw).partition("=")
+        line = _COMMENT_SIGNS.sub("", key.translate(_ZERO_WIDTH)) + sign + value
+        if place not in free_text and (match := _SETTING.fullmatch(line)):
+            is_setting = True
+            with faults.gathering():
+                is_setting = _take(header, text, index, match[1].lower(), match[2], match[3])
+            if is_setting:
+                continue
+        unread |= {k: index for k, like in _LOOKS_LIKE.items() if k not in unread and like.search(line[:300])}
         if looks_like_row(line, 6):
             skipped.append(index + 1)
         elif line and not re.fullmatch("sep=.?", line):
             header.comments.append(line)
+    faults.refuse()
+    header.notes += [
+        f"Line {index + 1} seems to give {key}, but was read as a remark. To use it, "
+        + (f"write '! stormfit: {key} = …'." if free_text else f"write '# {key} = …' on a line of its own.")
+        for key, index in unread.items()
+        if key not in header.values
+    ]
     if skipped:
         header.notes.append(
             f"{len(skipped)} row(s) of numbers are commented out and were not read, the first on line "

@@ -9,13 +9,14 @@ import numpy as np
 from stormfit.arrays import Array
 from stormfit.errors import InputError
 from stormfit.events.event import STOKES, Event
-from stormfit.events.measurement import LOFAR_BAND_MHZ, Measurement, first_fault
+from stormfit.events.measurement import LOFAR_BAND_MHZ, Measurement, antenna_faults
+from stormfit.events.origin import Origin
 from stormfit.events.selection import direction, ruled_sigma
 from stormfit.geometry.frame import Frame
 from stormfit.io.tables.event_header import Header
 from stormfit.io.tables.reader import column_key
 from stormfit.io.tables.writer import restore_text
-from stormfit.io.text.lines import Text
+from stormfit.io.text.lines import Faults, Text
 from stormfit.io.text.numbers import to_number
 from stormfit.settings.run import Run
 
@@ -75,8 +76,10 @@ def build_event(rows: Rows, header: Header, run: Run, kind: type[Measurement] = 
             if run.data.replaces_sigma:
                 arrays["sigma"] = ruled_sigma(arrays["stokes"], run.data)
     *_, measured, sigma = arrays.values()
-    if fault := first_fault(x_m, y_m, measured, sigma):
-        raise text.error(rows.lines[fault[0]], f"antenna {fault[0] + 1} {fault[1]}")
+    faults = Faults(text)
+    for antenna, cause in antenna_faults(x_m, y_m, measured, sigma):
+        faults.add(rows.lines[antenna], f"antenna {antenna + 1} {cause}")
+    faults.refuse()
     _check_last_row(rows, sigma)
     masked = _flags(rows)
     stations = tuple(restore_text(cell) for cell in rows.words.get("station", ()))
@@ -84,6 +87,8 @@ def build_event(rows: Rows, header: Header, run: Run, kind: type[Measurement] = 
         notes.append(
             "The station names were read as Windows-1252; if they look wrong, save the file as UTF-8."
         )
+    projected = kind is Event and not all(name in numbers for name in PLANE)
+    up_m = numbers.get("up_m", np.zeros(len(x_m))).tolist() if projected else ()
     try:
         return kind(
             **arrays,
@@ -100,6 +105,7 @@ def build_event(rows: Rows, header: Header, run: Run, kind: type[Measurement] = 
             notes=(*header.notes, *(note for note in notes if note not in header.notes)),
             source=str(text.path),
             sha256=text.sha256,
+            origin=Origin(tuple(up_m), band_stated="band_mhz" in values),
         )
     except InputError as error:
         raise InputError(f"{text.path}: {error}") from None

@@ -8,7 +8,7 @@ from itertools import islice
 
 from stormfit.arrays import Array
 from stormfit.errors import InputError
-from stormfit.io.text.lines import Text
+from stormfit.io.text.lines import Faults, Text
 from stormfit.io.text.numbers import to_columns, to_number
 from stormfit.limits import MAX_ANTENNAS
 
@@ -90,17 +90,19 @@ def read_table(text: Text, names: Mapping[str, str], marks: Collection[Collectio
             )
     rows: list[int] = []
     cells: dict[str, list[str]] = {name: [] for name in places}
-    widths = _Widths(text, len(titles), max(places.values()) + 1)
+    faults = Faults(text)
+    widths = _Widths(faults, len(titles), max(places.values()) + 1)
     for index, row in _rows(text, header + 1, separator, remarks):
         if not rows and _gives_units(row):
             continue
-        widths.check(index, row)
         if any(_SUMMARY.fullmatch(cell) for cell in row[:2]):
-            raise text.error(index, "this row sums up the others; remove it, or start it with # to skip it")
-        rows.append(index)
-        check_count(text, rows)
-        for name, place in places.items():
-            cells[name].append(row[place])
+            faults.add(index, "this row sums up the others; remove it, or start it with # to skip it")
+        elif widths.fits(index, row):
+            rows.append(index)
+            check_count(text, rows)
+            for name, place in places.items():
+                cells[name].append(row[place])
+    faults.refuse()
     if not rows:
         raise text.error(header, "no rows follow the column names; add one for each antenna")
     others = tuple(title.strip() for place, title in enumerate(titles) if place not in places.values())
@@ -130,27 +132,30 @@ def _gives_units(row: list[str]) -> bool:
 class _Widths:
     """A row may leave out remarks at its end, but not numbers: its cells would then have slid along."""
 
-    def __init__(self, text: Text, named: int, needed: int) -> None:
-        self.text, self.named, self.needed = text, named, needed
+    def __init__(self, faults: Faults, named: int, needed: int) -> None:
+        self.faults, self.named = faults, named
         self.shortest = (named, 0)
         self.numeric = needed
 
-    def check(self, index: int, row: list[str]) -> None:
+    def fits(self, index: int, row: list[str]) -> bool:
         if any(cell.strip() for cell in row[self.named :]):
-            raise self.text.error(
+            self.faults.add(
                 index,
                 f"{len(row)} values under {self.named} column names; name every column, and if commas mark "
                 "decimals, separate the values with semicolons",
             )
+            return False
         self.shortest = min(self.shortest, (len(row), index))
         if len(row) > self.numeric and to_number(row[-1]) is not None:
             self.numeric = len(row)
         if self.shortest[0] < self.numeric:
             count, short = self.shortest
-            raise self.text.error(
+            self.faults.add(
                 short,
                 f"only {count} of {self.numeric} values; complete the row, or start it with # to skip it",
             )
+            self.shortest = (self.named, 0)
+        return len(row) >= self.numeric
 
 
 def _split(line: str, separator: str) -> list[str]:

@@ -3,11 +3,14 @@
 import codecs
 import hashlib
 import io
-from dataclasses import dataclass
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 
-from stormfit.errors import InputError
+from stormfit.errors import MAX_FAULTS, InputError, all_of
 from stormfit.limits import MAX_ANTENNAS, MAX_TEXT_BYTES
 
 # These two bound the memory that a file within the size limit can claim. A spreadsheet's 2²⁰ rows fit.
@@ -22,10 +25,25 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _HDF5_MARK = b"\x89HDF"
+_FROM_ARRAYS = "pass its arrays to stormfit.Event or stormfit.event_from_traces, or write an event table"
+# Patterns of a file's first bytes. A zip archive names its first member from byte 30 on.
 _NOT_TEXT = (
-    ((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"), "a workbook or a zip archive; save the table as CSV"),
-    ((b"\x1f\x8b", b"BZh9", b"\xfd7zXZ"), "compressed; unpack it first"),
-    ((_HDF5_MARK,), "an HDF5 file, where a text file is needed; name another file"),
+    (rb"PK\x03\x04.{26}[^\0]{1,200}?\.npy", f"a NumPy archive; {_FROM_ARRAYS}"),
+    (rb"\x93NUMPY", f"a NumPy array; {_FROM_ARRAYS}"),
+    (rb"\x80[\x02-\x05]", f"a Python pickle, which is not opened; load it yourself, and {_FROM_ARRAYS}"),
+    (rb"MATLAB \d\.\d MAT", f"a MATLAB file; {_FROM_ARRAYS}"),
+    (rb"root\0", f"a ROOT file; {_FROM_ARRAYS}"),
+    (rb"PAR1\x15|ARROW1\0|SIMPLE  = {20}T", "a table in a binary format; save it as CSV"),
+    (
+        rb"PK\x03\x04.{26}(\[Content_Types|_rels/|docProps/|xl/|mimetype)|\xd0\xcf\x11\xe0",
+        "a workbook or another office document; save the table as CSV",
+    ),
+    (rb"PK\x03\x04", "a zip archive; unpack it first, or, if it is a workbook, save the table as CSV"),
+    (rb".{257}ustar(\0| {2}\0)", "a tar archive; unpack it first"),
+    (rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf", "compressed; unpack it first"),
+    (rb"%PDF-|\x89PNG|\xff\xd8\xff", "a picture or a PDF document; name the file that holds the numbers"),
+    (rb"\{\\rtf", "in Rich Text Format; save it as plain text"),
+    (_HDF5_MARK, "an HDF5 file, where a text file is needed; name another file"),
 )
 # Only the bytes that are not UTF-8 are replaced, so one stray byte spoils nothing else.
 _CODE_PAGE = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
@@ -44,14 +62,52 @@ class Text:
 
     def error(self, index: int, cause: str) -> InputError:
         """An error about ``lines[index]``."""
-        return InputError(f"{self.path}, line {index + 1}: {cause}")
+        return Faults(self, [(index, cause)]).error()
+
+
+class _LineError(InputError):
+    found: list[tuple[int, str]]
+
+
+@dataclass
+class Faults:
+    """Gathers the faults of a file, by the index of their line, so that one refusal names them all."""
+
+    text: Text
+    found: list[tuple[int, str]] = field(default_factory=list)
+
+    def add(self, index: int, cause: str) -> None:
+        self.found.append((index, cause))
+        if len(self.found) > MAX_FAULTS:
+            self.refuse()
+
+    @contextmanager
+    def gathering(self) -> Iterator[None]:
+        """Keep an error about a line of the text, and go on after the block."""
+        try:
+            yield
+        except _LineError as error:
+            for index, cause in error.found:
+                self.add(index, cause)
+
+    def refuse(self) -> None:
+        """Raise the error, if there is a fault."""
+        if self.found:
+            raise self.error() from None
+
+    def error(self) -> InputError:
+        found = sorted(dict.fromkeys(self.found), key=lambda fault: fault[0])
+        parts = [f"line {index + 1}: {cause}" for index, cause in found]
+        error = _LineError(f"{self.text.path}, {all_of(parts)}")
+        error.found = found
+        return error
 
 
 def read_text(path: Path) -> Text:
     """Read UTF-8, -16 or -32, or else Windows-1252: all code pages agree on numbers and keys."""
     data = _read_bytes(path)
-    for starts, cause in _NOT_TEXT:
-        if data.startswith(starts):
+    for pattern, cause in _NOT_TEXT:
+        if re.match(pattern, data, re.DOTALL):
             raise InputError(f"{path} is {cause}")
     encoding, guessed = _encoding(data), False
     try:

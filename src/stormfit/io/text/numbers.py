@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from stormfit.arrays import Array
-from stormfit.io.text.lines import Text
+from stormfit.io.text.lines import Faults, Text
 
 # A number inside a line of words.
 NUMBER = r"[-+−–]?(?:\d+(?:[.,]\d+|\.)?|\.\d+)(?:[eEdD][-+−–]?\d+)?"
@@ -57,6 +57,7 @@ def _spelt_columns(text: Text, rows: Sequence[int], cells: Mapping[str, Sequence
     columns = {name: np.empty(len(rows)) for name in cells}
     decimal_marks: set[str] = set()
     doubtful: dict[str, tuple[int, str, str]] = {}
+    faults = Faults(text)
     for position, row in enumerate(rows):
         for name, column in cells.items():
             cell = column[position]
@@ -64,7 +65,8 @@ def _spelt_columns(text: Text, rows: Sequence[int], cells: Mapping[str, Sequence
             value = float(tidy.replace(",", ".")) if _PLAIN.fullmatch(tidy) else math.nan
             if not math.isfinite(value):
                 found = f"= {cell.strip()!r:.40} is not a finite number" if cell.strip() else "is empty"
-                raise text.error(row, f"{name} {found}; give a number, or remove the row")
+                faults.add(row, f"{name} {found}; give a number, or remove the row")
+                break
             columns[name][position] = value
             if mark := "," if "," in tidy else "." if "." in tidy else "":
                 if _DOUBTFUL.fullmatch(tidy):
@@ -74,9 +76,10 @@ def _spelt_columns(text: Text, rows: Sequence[int], cells: Mapping[str, Sequence
     # 1,234 is a fraction only where the rest of the table shows that commas are decimal marks.
     for mark, (row, name, tidy) in doubtful.items():
         if mark not in decimal_marks and (mark == "," or "," in decimal_marks):
-            raise text.error(
+            faults.add(
                 row,
                 f"{name} = {tidy} may mean {tidy.replace(mark, '')} or a thousandth of that; save the table "
                 "with decimal points and without thousands separators",
             )
+    faults.refuse()
     return columns
