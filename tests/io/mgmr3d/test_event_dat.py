@@ -89,6 +89,32 @@ def test_a_quoted_comma_that_may_group_thousands_is_refused(read):
         read(FIRST + body(",").replace("-1120.25", '"-1,120"'))
 
 
+@pytest.mark.parametrize("mark", ["!\u00a0stormfit:", "!stormfit : ", "!\tSTORMFIT:\u2009", "\n! stormfit: "])
+def test_our_settings_are_found_whatever_became_of_their_blanks(read, mark):
+    event = read(f'{FIRST}!c {mark}name = "a!b"\u00a0!band_mhz = [50, 350]!\tground_m = 9\n{body()}')
+    assert (event.name, event.band_mhz, event.site.ground_m, event.notes) == ("a!b", (50, 350), 9, ())
+
+
+def test_a_setting_in_a_comment_of_mgmr3d_is_named(read):
+    event = read(f"{FIRST}!band_mhz = [50, 350]\n{body()}")
+    assert event.band_mhz == (30, 80)
+    assert "write '! stormfit: band_mhz" in event.notes[0]
+
+
+def test_other_labels_for_the_direction_count_by_place_and_are_named(read):
+    event = read("!Event 12 phi= -40.25 theta= 32.5\n!c\n" + body())
+    assert content(event) == content(EVENT)
+    assert "'phi=' was read as the azimuth" in event.notes[0]
+    assert "swaps them" in read("!GiaId: 1 zenith= 32.5, azimuth= -40.25\n" + body()).notes[0]
+
+
+def test_rows_that_a_compiler_wrapped_are_joined(read):
+    pieces = [row[start : start + 3] for row in numbers(EVENT) for start in range(0, 10, 3)]
+    assert content(read(FIRST + "!c\n" + body(rows=pieces))) == content(EVENT)
+    with pytest.raises(InputError, match=r"faults: \(1\) line 3: only 3 of the 10"):
+        read(FIRST + "!c\n" + body(rows=pieces[:-1]))
+
+
 def test_a_fortran_repeat_count_is_expanded(read):
     assert numbers(read(FIRST + "1 2 3 0 0 0 4*0.5\n")) == [[1, 2, 3, 0, 0, 0, 0.5, 0.5, 0.5, 0.5]]
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -10,12 +11,23 @@ from stormfit.arrays import Array
 from stormfit.errors import InputError
 from stormfit.geometry.frame import Frame
 from stormfit.io.coreas.simulation import Observer, Simulation
-from stormfit.io.coreas.site import direction_deg, ground_m
+from stormfit.io.coreas.site import core_level_m, direction_deg
+from stormfit.io.text.numbers import to_number
 from stormfit.limits import MAX_DISTANCE_M
 
 _V_M_PER_STATV_CM = 2.99792458e4
 # An antenna belongs to a level if it is this near to it, or to the shower plane through the core there.
 _LEVEL_TOLERANCE_M = 100.0
+# If no antenna is even this near, the ground moves to the antennas.
+_GROUND_TOLERANCE_M = 20.0
+# An option leaves an antenna the whole shower if its range reaches these ends: Lorentz factors, cm, and
+# vertical g/cm². Electrons with γ below 2 are too slow to add to the coherent pulse.
+_WHOLE_RANGES = {
+    "gamma": (2.0, 1e5),
+    "height": (0.0, 1e7),
+    "distance": (0.0, 1e7),
+    "slantdepth": (1.0, 1030.0),
+}
 # A trace counts as cut if its abrupt ends alone would give this share of its intensity in the band. At
 # 30–80 MHz that is where the lost tail begins to change the intensity by half a percent.
 _CUT_SHARE = 0.0012
@@ -28,7 +40,7 @@ def select_observers(simulation: Simulation) -> tuple[list[Observer], Array, flo
     Offsets are in m along magnetic north, west and up.
     """
     steering, settings = simulation.steering, simulation.settings
-    level_m = ground_m(steering, settings)
+    level_m = core_level_m(steering, settings)
     defaults = {"North": 0.0, "West": 0.0, "Vertical": 100 * level_m}
     core_cm = [settings.number(f"CoreCoordinate{axis}", default) for axis, default in defaults.items()]
     offsets = (np.array([observer.position_cm for observer in simulation.observers]) - core_cm) / 100
@@ -47,20 +59,20 @@ def select_observers(simulation: Simulation) -> tuple[list[Observer], Array, flo
             notes.append(f"Antennas that {cause} are left out: {_listed(names)}.")
 
     leave_out(
-        np.array([observer.sliced for observer in simulation.observers]),
+        np.array([_is_sliced(observer.options, zenith) for observer in simulation.observers]),
         "receive only a slice of the shower (by options after their name in the .list)",
     )
     leave_out(
         np.linalg.norm(np.cross(offsets, v), axis=1) > MAX_DISTANCE_M - 1e-6,
         f"lie over {MAX_DISTANCE_M:g} m from the axis",
     )
-    if not (kept & _at_level(offsets, v)).any():
+    if not (kept & _at_level(offsets, v, _GROUND_TOLERANCE_M)).any():
         rise = min(offsets[kept, 2], key=abs)
         offsets -= rise / v[2] * v
         level_m += float(rise)
-        notes.append(f"No antenna is near the observation level, so the ground is taken at {level_m:.0f} m.")
+        notes.append(f"No antenna is near the core's height, so the ground is taken at {level_m:.0f} m.")
     leave_out(
-        ~_at_level(offsets, v),
+        ~_at_level(offsets, v, _LEVEL_TOLERANCE_M),
         f"lie over {_LEVEL_TOLERANCE_M:g} m above or below the ground at {level_m:.0f} m",
     )
     return (
@@ -124,8 +136,22 @@ def cut_note(observers: Sequence[Observer], distances_m: Array, cut: Array) -> s
     )
 
 
-def _at_level(offsets: Array, v: Array) -> Array:
-    return np.minimum(np.abs(offsets[:, 2]), np.abs(offsets @ v)) <= _LEVEL_TOLERANCE_M
+def _is_sliced(options: Sequence[str], zenith: float) -> bool:
+    """Whether the words after an antenna's name keep part of the shower from it."""
+    words = list(takewhile(lambda word: not word.startswith(("!", "#", ";", "//")), options))
+    for start in range(0, len(words), 3):
+        kind, *ends = (word.lower() for word in words[start : start + 3])
+        numbers = [number for number in map(to_number, ends) if number is not None]
+        if kind not in _WHOLE_RANGES or len(numbers) < 2:
+            return True
+        low, high = _WHOLE_RANGES[kind]
+        if numbers[0] > low or numbers[1] * (math.cos(zenith) if kind == "slantdepth" else 1) < high:
+            return True
+    return False
+
+
+def _at_level(offsets: Array, v: Array, tolerance_m: float) -> Array:
+    return np.minimum(np.abs(offsets[:, 2]), np.abs(offsets @ v)) <= tolerance_m
 
 
 def _listed(names: Sequence[str]) -> str:

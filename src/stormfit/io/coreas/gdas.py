@@ -10,7 +10,8 @@ from stormfit.geometry.atmosphere import Atmosphere
 from stormfit.io.coreas.rows import content_lines, parse_rows, refuse_cut_number
 from stormfit.io.text.lines import read_text
 
-_LAYERS = 5
+# CORSIKA's fifth layer is linear, not exponential. It lies above 100 km and holds 0.001 g/cm².
+LAYERS = 4
 # The file gives n to 1e-8. Every result stores the table, so it keeps only the rows that this calls for.
 _TOLERANCE = 1.5e-8
 _MAX_ROWS = 500
@@ -22,7 +23,7 @@ def read_gdas(path: Path) -> Atmosphere:
     path = Path(path)
     text = read_text(path)
     lines = content_lines(text)
-    layers = parse_rows(path, lines[:4], _LAYERS)
+    layers = parse_rows(path, lines[:4], LAYERS + 1)
     table = parse_rows(path, lines[4:], 2)
     if len(table) < 2:
         raise InputError(
@@ -39,29 +40,37 @@ def read_gdas(path: Path) -> Atmosphere:
         if bad.any():
             raise InputError(f"{path}, line {lines[4 + np.argmax(bad)][0]}: {cause}")
 
-    # The fifth layer is linear, not exponential. It lies above 100 km and holds 0.001 g/cm².
     bottoms_cm, _, b_gcm2, c_cm = layers[:, :-1]
     if not _DENSITY_GCM3[0] * c_cm[0] < b_gcm2[0] < _DENSITY_GCM3[1] * c_cm[0]:
         raise InputError(
             f"{path}, lines {lines[2][0]} and {lines[3][0]}: b = {b_gcm2[0]:g} and c = {c_cm[0]:g} do not "
             "give the density of air; the rows must be the bottoms (cm), a, b (g/cm²) and c (cm)"
         )
-    heights, refractivity = heights[refractivity > 0], refractivity[refractivity > 0]
-    kept = _thinned(heights, refractivity)
-    columns = (bottoms_cm / 100, b_gcm2, c_cm / 100, heights[kept], refractivity[kept].round(14))
     try:
-        return Atmosphere(*(tuple(column.tolist()) for column in columns))
+        return atmosphere_of(np.array([bottoms_cm / 100, b_gcm2, c_cm / 100]), table, _TOLERANCE)
     except InputError as error:
         raise InputError(f"{path}: {error}; write the file again with gdastool") from None
 
 
-def _thinned(x: Array, y: Array) -> Array:
+def atmosphere_of(layers: Array, table: Array, index_error: float) -> Atmosphere:
+    """From rows of bottoms (m), b (g/cm²) and c (m), and a table of height (m) against refractive index."""
+    _, b_gcm2, c_m = layers[:, 0].tolist()
+    if not _DENSITY_GCM3[0] * 100 * c_m < b_gcm2 < _DENSITY_GCM3[1] * 100 * c_m:
+        raise InputError(f"b = {b_gcm2:g} g/cm² and c = {c_m:g} m do not give the density of air")
+    if not (np.isfinite(table).all() and (table[:, 1] < 1.001).all()):
+        raise InputError("the table holds a value that is no refractive index of air")
+    heights, refractivity = (table[table[:, 1] > 1] - [0, 1]).T
+    kept = _thinned(heights, refractivity, index_error)
+    return Atmosphere(*(tuple(c.tolist()) for c in (*layers, heights[kept], refractivity[kept].round(14))))
+
+
+def _thinned(x: Array, y: Array, tolerance: float) -> Array:
     """Add the row that linear interpolation misses most, until it misses none."""
     kept = np.zeros(len(x), dtype=bool)
     kept[:1] = kept[-1:] = True
     for _ in range(min(len(x), _MAX_ROWS) - 2):
         error = np.abs(np.interp(x, x[kept], y[kept]) - y)
-        if error.max() <= _TOLERANCE:
+        if error.max() <= tolerance:
             break
         kept[error.argmax()] = True
     return kept

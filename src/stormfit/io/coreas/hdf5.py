@@ -7,13 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from stormfit.arrays import Array
 from stormfit.errors import InputError
 from stormfit.geometry.atmosphere import US_STANDARD
+from stormfit.io.coreas.gdas import LAYERS
 from stormfit.io.coreas.long_file import COLUMNS, Longitudinal
 from stormfit.io.coreas.simulation import Cards, Observer, Simulation, stated_xmax
-from stormfit.io.coreas.site import direction_deg, ground_m
+from stormfit.io.coreas.site import direction_deg, observation_level_m
 
 _MAX_VALUES = 40_000_000  # in one dataset; its size is no guide, since it may be compressed
+# FAERIE stores the emission of the cascade in the ice beside that of the shower in the air.
+_IN_ICE = "observers_geant"
+_IN_ICE_NOTE = f"The traces in {_IN_ICE} come from the cascade in the ice, and were not read."
 _CONVERT_AGAIN = "convert the simulation again with coreas_to_hdf5, or give its raw folder"
 
 
@@ -27,6 +32,8 @@ def read_hdf5(path: Path) -> Simulation:
             observers = _observers(path, file)
             steering, settings = (_cards(path, file, group) for group in ("inputs", "CoREAS"))
             xmax = stated_xmax(settings) or _profile_xmax(path, file, steering, settings)
+            gdas = _stored_atmosphere(file)
+            notes = (_IN_ICE_NOTE,) if f"CoREAS/{_IN_ICE}" in file else ()
     except InputError:
         raise
     # h5py reports damage inside a file with any of these.
@@ -34,7 +41,21 @@ def read_hdf5(path: Path) -> Simulation:
         raise InputError(
             f"{path} is cut short, damaged or not HDF5 ({error}); copy it again, or give the raw folder"
         ) from None
-    return Simulation(path.stem, path, path.parent, steering, settings, observers, sha256, xmax)
+    return Simulation(path.stem, path, path.parent, steering, settings, observers, sha256, xmax, notes, gdas)
+
+
+def _stored_atmosphere(file: Any) -> tuple[Array, Array] | None:
+    """The converter's copy of a GDAS file: h and c in m, and b in g/m². h leaves out the first bottom, 0."""
+    group = file.get("atmosphere_model")
+    if group is None:
+        return None
+    h, b, c = (np.ravel(group.attrs[key]).astype(float) for key in "hbc")
+    layers = np.array([row[:LAYERS] for row in (h if h.size and h[0] == 0 else np.append(0, h), b / 1e4, c)])
+    dataset = group.get("RefractiveIndexProfile")
+    if layers.shape != (3, LAYERS) or (dataset is not None and dataset.size > _MAX_VALUES):
+        raise ValueError("atmosphere_model has the wrong size")
+    table = np.empty((0, 2)) if dataset is None else np.asarray(dataset, dtype=float)
+    return layers, (table.T if table.shape[0] == 2 != table.shape[-1] else table).reshape(-1, 2)
 
 
 def _cards(path: Path, file: Any, group: str) -> Cards:
@@ -64,7 +85,8 @@ def _observers(path: Path, file: Any) -> tuple[Observer, ...]:
         return found
 
     top = file.get("CoREAS")
-    groups = [top[key] for key in top if key.startswith("observers")] if isinstance(top, h5py.Group) else []
+    keys = top if isinstance(top, h5py.Group) else ()
+    groups = [top[key] for key in keys if key.startswith("observers") and key != _IN_ICE]
     observers = [found for group in groups if isinstance(group, h5py.Group) for found in collect(group, 1)]
     if not observers:
         summary = ", only the converter's summary (highlevel)" if "highlevel" in file else ""
@@ -85,9 +107,9 @@ def _observer(path: Path, dataset: Any) -> Observer:
     trace = np.asarray(dataset, dtype=float)
     if not np.isfinite(trace).all():
         raise InputError(f"{place} holds a value that is not a finite number; {_CONVERT_AGAIN}")
-    sliced = bool(_words(dataset.attrs.get("additional_arguments", ())))
+    options = _words(dataset.attrs.get("additional_arguments", ()))
     name = dataset.name.rpartition("/")[2]
-    return Observer(name, place, np.array(position), trace if trace.shape[1] == 4 else trace.T, sliced)
+    return Observer(name, place, np.array(position), trace if trace.shape[1] == 4 else trace.T, options)
 
 
 def _profile_xmax(path: Path, file: Any, steering: Cards, settings: Cards) -> float | None:
@@ -100,7 +122,10 @@ def _profile_xmax(path: Path, file: Any, steering: Cards, settings: Cards) -> fl
     zenith = direction_deg(steering, settings)[0]
     # The converter drops the word that tells slant from vertical depths, but both tables end at the ground.
     overhead_gcm2 = float(
-        US_STANDARD.density(np.arange(ground_m(steering, settings) + 5, 1e5, 10)).sum() * 10
+        US_STANDARD.density(
+            np.arange(min(max(observation_level_m(steering, settings), -500), 1e5) + 5, 1e5, 10)
+        ).sum()
+        * 10
     )
     vertical = table[-1, 0] ** 2 * math.cos(math.radians(zenith)) < overhead_gcm2**2
     fit = np.ravel(file["atmosphere"].attrs.get("Gaisser-Hillas-Fit", ()))

@@ -1,7 +1,10 @@
 """A CoREAS simulation as the folder of text files that it writes."""
 
 import hashlib
+import math
 import re
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 
@@ -16,8 +19,14 @@ from stormfit.io.text.lines import Text, read_text
 
 SUFFIXES = (".reas", ".inp", ".list")
 TRACE_FOLDER = "_coreas"
+_REMARK = re.compile(r"(?<=[\d.])!")  # it may touch the last number
 # A parallel run writes SIMnnnnnn-seed-task.reas beside SIMnnnnnn.reas.
 _NUMBERED = re.compile(r"(?:SIM|RUN|DAT)(\d+)(?:-\d+)*")
+# A task sees only part of the shower, so its Xmax is not among these.
+_RECORD = (
+    *("SHOWERZENITHANGLE", "SHOWERAZIMUTHANGLE", "PRIMARYPARTICLEENERGY"),
+    *("MAGNETICFIELDSTRENGTH", "MAGNETICFIELDINCLINATIONANGLE", "GEOMAGNETICANGLE"),
+)
 _ANTENNA = re.compile(r"AntennaPosition\s*=\s*(\S+\s+\S+\s+\S+)\s+(\S+)\s*(.*)", re.I)
 
 
@@ -31,8 +40,13 @@ class RawFiles:
     @property
     def reas(self) -> Path:
         main = self.folder / f"{self.name}.reas"
-        parts = (path for path in self.folder.glob("*.reas") if _name_of(path) == self.name)
-        return main if main.exists() else min(parts, default=main)
+        return main if main.exists() else self.task_reas or main
+
+    @property
+    def task_reas(self) -> Path | None:
+        """In a parallel run, only the tasks' copies of the settings hold CoREAS's record of the shower."""
+        paths = self.folder.glob("*.reas")
+        return min((p for p in paths if _name_of(p) == self.name and p.stem != self.name), default=None)
 
     @property
     def long(self) -> Path:
@@ -46,8 +60,14 @@ class RawFiles:
 
 
 def simulation_names(folder: Path) -> list[str]:
-    paths = [*folder.glob("*.reas"), *folder.glob("SIM*.list"), *folder.glob(f"*{TRACE_FOLDER}/")]
-    return sorted({_name_of(path) for path in paths if not path.name.startswith(".")})
+    """A template or an old list is no simulation, so those with traces go first, then the most complete."""
+    settings, lists, traces = (
+        {_name_of(path) for path in folder.glob(pattern) if not path.name.startswith(".")}
+        for pattern in ("*.reas", "*.list", f"*{TRACE_FOLDER}/")
+    )
+    described = settings | lists
+    anything = settings | traces | {name for name in lists if name.startswith("SIM")}
+    return sorted(traces & described or settings & lists or anything)
 
 
 def find_files(path: Path) -> RawFiles:
@@ -69,10 +89,10 @@ def find_files(path: Path) -> RawFiles:
 
 def read_cards(files: RawFiles) -> tuple[Cards, Cards]:
     """CORSIKA's steering and CoREAS's settings."""
-    words = {}
-    for _, line in content_lines(_read_part(files.reas, "CoREAS's settings")):
-        key, _, value = line.partition(";")[0].partition("=")
-        words[key.strip().upper()] = tuple(value.split())
+    words = _settings(files.reas)
+    if "SHOWERZENITHANGLE" not in words and (task := files.task_reas):
+        with suppress(InputError):
+            words = {key: value for key, value in _settings(task).items() if key in _RECORD} | words
     settings = Cards(str(files.reas), words)
     if not all(settings.numbers(f"CoreCoordinate{axis}") for axis in ("North", "West", "Vertical")):
         raise InputError(
@@ -82,11 +102,28 @@ def read_cards(files: RawFiles) -> tuple[Cards, Cards]:
     inp = files.inp(settings)
     words = {}
     for _, line in content_lines(_read_part(inp, "CORSIKA's steering")):
-        key, *values = line.replace(", ", " ").split() or [""]
+        key, *values = _REMARK.sub(" !", line).replace(", ", " ").split() or [""]
         if key.upper() == "EXIT":
             return Cards(str(inp), words), settings
+        # CORSIKA takes up to ten observation levels, and the lowest is the ground.
+        if (
+            key.upper() == "OBSLEV"
+            and "OBSLEV" in words
+            and _level(inp, words["OBSLEV"]) < _level(inp, values)
+        ):
+            continue
         words[key.upper()] = tuple(values)
     raise InputError(f"{inp} does not end with EXIT: it is cut short or no CORSIKA steering; copy it again")
+
+
+def _settings(path: Path) -> dict[str, tuple[str, ...]]:
+    lines = content_lines(_read_part(path, "CoREAS's settings"))
+    entries = (line.partition(";")[0].partition("=") for _, line in lines)
+    return {key.strip().upper(): tuple(value.split()) for key, _, value in entries}
+
+
+def _level(inp: Path, words: Sequence[str]) -> float:
+    return Cards(str(inp), {"OBSLEV": tuple(words)}).number("OBSLEV", math.inf)
 
 
 def read_raw(path: Path) -> Simulation:
@@ -142,7 +179,9 @@ def _observers(listing: Path, trace_folder: Path) -> tuple[Observer, ...]:
         text = _read_part(path, f"the trace for line {number} of {listing.name}")
         lines = content_lines(text)
         refuse_cut_number(text, lines)
-        observers[name] = Observer(name, str(path), position, parse_rows(path, lines, 4), bool(entry[3]))
+        observers[name] = Observer(
+            name, str(path), position, parse_rows(path, lines, 4), tuple(entry[3].split())
+        )
     if not observers:
         raise InputError(f"{listing} lists no antennas; copy it again from the simulation's output")
     return tuple(observers.values())

@@ -40,14 +40,14 @@ class Cards:
 class Observer:
     """Axes are magnetic north, west and up. The trace's columns are time (s) and the field (statV/cm).
 
-    A ``sliced`` observer was set to receive from only some of the particles.
+    ``options`` are the words after its name in the list, which may limit the particles that it receives from.
     """
 
     name: str
     place: str
     position_cm: Array
     trace: Array
-    sliced: bool
+    options: tuple[str, ...]
 
     def __post_init__(self) -> None:
         if len(self.trace) < 8:
@@ -67,7 +67,11 @@ class Observer:
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """``steering`` is CORSIKA's input and ``settings`` CoREAS's. ``folder`` is where its side files lie."""
+    """``steering`` is CORSIKA's input and ``settings`` CoREAS's. ``folder`` is where its side files lie.
+
+    ``gdas`` is a stored atmosphere: the rows of its layers' bottoms (m), b (g/cm²) and c (m), and its table
+    of height (m) against refractive index.
+    """
 
     name: str
     source: Path
@@ -78,6 +82,7 @@ class Simulation:
     sha256: str
     xmax_gcm2: float | None
     notes: tuple[str, ...] = ()
+    gdas: tuple[Array, Array] | None = None
 
 
 def stated_xmax(settings: Cards) -> float | None:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +23,7 @@ from stormfit.io.tables.reader import (
     has_content,
     looks_like_row,
 )
-from stormfit.io.text.lines import Text
+from stormfit.io.text.lines import Faults, Text
 from stormfit.io.text.numbers import NUMBER, to_columns, to_number
 from stormfit.settings.run import Run
 
@@ -35,6 +36,14 @@ _ANGLE = re.compile(r"\b(azimuth|zenith)\s*[=:][\s,;]*(\S*)", re.IGNORECASE)
 _TITLES = "x_antenna, y_antenna, St_I, St_Q, St_U, St_V, sigma_I, sigma_Q, sigma_U, sigma_V"
 # MGMR3D allows two header lines, so what it has no place for follows the column names on the second.
 _OURS, _BETWEEN = " ! stormfit: ", " ! "
+# An editor or a web page may have changed the blanks of those two.
+_OUR_MARK = re.compile(r"[!#][\s\u200b]*stormfit[\s\u200b]*:", re.IGNORECASE)
+_OUR_PART = re.compile(r"""(?:"(?:[^"\\]|\\.)*+"|[^!])+""")
+# MGMR3D takes the direction by its place on the first line, whatever the labels say.
+_BY_PLACE = re.compile(
+    rf"!\S*[\s,]+\d+[\s,]+([^\s,]+)[\s,]+({NUMBER})[\s,]+([^\s,]+)[\s,]+({NUMBER})(?:$|[\s,])"
+)
+_MOST_WRAPS = 5
 
 
 def is_dat(text: Text) -> bool:
@@ -44,6 +53,7 @@ def is_dat(text: Text) -> bool:
 
 
 def dat_event(text: Text, run: Run) -> Measurement:
+    text = _unwrapped_rows(text)
     remarks, lines, scintillators = sort_lines(text)
     above = [(index, unwrap(text.lines[index])) for index in remarks if index < lines[0]]
     titles = next((found for _, line in above if (found := _titles(line))), [])
@@ -61,8 +71,7 @@ def dat_event(text: Text, run: Run) -> Measurement:
     extras = {name: titles.index(name) for name in WORDS if name in titles[_WIDTH:]}
     cells: dict[str, list[str]] = {name: [] for name in (*names, *extras)}
     widths = []
-    for index in lines:
-        row = row_cells(text, index)
+    for row in all_cells(text, lines):
         widths.append(len(row))
         for name, cell in zip(names, row, strict=False):
             cells[name].append(cell)
@@ -80,6 +89,27 @@ def dat_event(text: Text, run: Run) -> Measurement:
             numbers[name] = numbers[name] - origin
     words = {name: cells[name] for name in extras if any(cells[name])}
     return build_event(Rows(text, lines, numbers, words), header, run)
+
+
+def _unwrapped_rows(text: Text) -> Text:
+    """Some compilers break a list of numbers at column 80, and Fortran reads on into the next line."""
+    rows = (index for index, line in enumerate(text.lines) if has_content(line) and not _COMMENT.match(line))
+    places = list(islice(rows, _MOST_WRAPS))
+    widths = [len(text.lines[index].split()) for index in places]
+    count = next((n for n in range(2, len(widths) + 1) if sum(widths[:n]) == _WIDTH), 0)
+    # Equally long lines are more likely rows that lack columns.
+    if not count or widths[count - 1] >= widths[0] or to_number(text.lines[places[0]].split()[0]) is None:
+        return text
+    places += rows
+    lines = list(text.lines)
+    for start in range(0, len(places), count):
+        group = places[start : start + count]
+        if [len(lines[index].split()) for index in group] != widths[:count]:
+            return text
+        lines[group[0]] = " ".join(lines[index] for index in group)
+        for index in group[1:]:
+            lines[index] = ""
+    return replace(text, lines=lines)
 
 
 def sort_lines(text: Text) -> tuple[list[int], list[int], int]:
@@ -147,7 +177,17 @@ def _split(line: str) -> list[str]:
     return cells
 
 
-def row_cells(text: Text, index: int) -> list[str]:
+def all_cells(text: Text, lines: list[int]) -> list[list[str]]:
+    """The cells of each of these rows."""
+    rows, faults = [], Faults(text)
+    for index in lines:
+        with faults.gathering():
+            rows.append(_row_cells(text, index))
+    faults.refuse()
+    return rows
+
+
+def _row_cells(text: Text, index: int) -> list[str]:
     line = text.lines[index]
     row = _split(line)
     if "*" in line:  # Fortran writes 4*0.1 for four equal values
@@ -166,16 +206,17 @@ def row_cells(text: Text, index: int) -> list[str]:
 
 def _titles(line: str) -> list[str | None]:
     """The proper names of the columns, if this comment lists them."""
-    words = re.split(r"[\s,;]+", re.sub(r"\(\w*\)|\[\w*\]", "", line.partition(_OURS)[0]).strip("!# \t"))
+    words = re.split(r"[\s,;]+", re.sub(r"\(\w*\)|\[\w*\]", "", _OUR_MARK.split(line)[0]).strip("!# \t"))
     titles = [COLUMN_NAMES.get(column_key(word)) for word in words]
     return titles if len(titles) >= _WIDTH and "I" in titles and "Q" in titles else []
 
 
 def dat_header(text: Text, remarks: list[int], first_row: int) -> Header:
     lines: list[tuple[int, str]] = []
+    free_text = set()
     angles: dict[str, tuple[int, float]] = {}
     for index in remarks:
-        line, _, ours = unwrap(text.lines[index]).partition(_OURS)
+        line, *ours = _OUR_MARK.split(unwrap(text.lines[index]), maxsplit=1)
         found = _ANGLE.findall(line) if index < first_row and len(angles) < 2 else []
         for label, rest in found:
             match = re.match(rf"({NUMBER})(?:°|deg)?(?:$|[,;])", rest)
@@ -183,11 +224,23 @@ def dat_header(text: Text, remarks: list[int], first_row: int) -> Header:
                 raise text.error(index, f"{label} = {rest!r:.40} is not a number; give it in degrees")
             angles[f"{label.lower()}_deg"] = index, value
         if ours:
-            lines += [(index, part) for part in ours.split(_BETWEEN)]
+            lines += [(index, part) for part in _OUR_PART.findall(ours[0])]
         elif not (found or _titles(line) or _CORE.match(line)):
-            # As a quoted comment, since nothing in MGMR3D's free text is a setting.
-            lines.append((index, line if looks_like_row(line, 6) else f"comment = {line.lstrip('!# ')}"))
-    header = read_header(text, lines)
+            free_text.add(len(lines))  # nothing in MGMR3D's own comments is a setting
+            lines.append((index, line))
+    header = read_header(text, lines, free_text)
+    if remarks and (placed := _BY_PLACE.match(unwrap(text.lines[remarks[0]])[:500])):
+        azimuth, zenith = to_number(placed[2]), to_number(placed[4])
+        if placed[1].lower().startswith("zenith") and placed[3].lower().startswith("azimuth"):
+            header.notes.append(
+                "The angles were read by their labels. MGMR3D takes the azimuth first, and so swaps them."
+            )
+        elif not (angles or "zenith_deg" in header.values or azimuth is None or zenith is None):
+            angles = {"azimuth_deg": (remarks[0], azimuth), "zenith_deg": (remarks[0], zenith)}
+            header.notes.append(
+                f"As in MGMR3D, {placed[1]!r:.20} was read as the azimuth from east, and {placed[3]!r:.20} "
+                "as the zenith angle. If they mean something else, label them azimuth= and zenith=."
+            )
     for key, (index, value) in angles.items():
         header.set(text, index, key, value)
     return header

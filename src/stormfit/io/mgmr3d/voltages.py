@@ -11,7 +11,7 @@ import numpy as np
 
 from stormfit.events.dipoles import LOFAR_WINDOW_NS, DipoleEvent
 from stormfit.events.measurement import Measurement
-from stormfit.io.mgmr3d.event_dat import dat_header, row_cells, sort_lines
+from stormfit.io.mgmr3d.event_dat import all_cells, dat_header, sort_lines
 from stormfit.io.tables.event_header import unwrap
 from stormfit.io.tables.event_rows import Rows, build_event
 from stormfit.io.text.lines import Text
@@ -41,7 +41,7 @@ def voltages_event(text: Text, run: Run) -> Measurement:
     if scintillators:
         header.notes.append(f"The {scintillators} scintillator rows after the antennas are not fitted.")
 
-    cells = [row_cells(text, index) for index in lines]
+    cells = all_cells(text, lines)
     numbers = to_columns(text, lines, {name: [row[i] for row in cells] for name, i in _COLUMNS.items()})
     kept = numbers["I"] >= 0
     if not kept.any():
