@@ -8,9 +8,11 @@ from pathlib import Path
 import numba
 import numpy as np
 import pytest
+from numba.core.caching import CacheImpl
 
 import stormfit
 from stormfit import jit
+from stormfit.cli.terminal import working
 from stormfit.simd import WIDTH, filled, largest, load, store, total
 
 PACKAGE = Path(stormfit.__file__).parent
@@ -97,6 +99,25 @@ def test_kernels_compile_where_no_cache_folder_can_be_written(tmp_path):
     blocked = tmp_path / "__pycache__"
     blocked.touch()
     assert run_kernel(tmp_path, 3, HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == ["3", "False"]
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_cache_is_rebuilt(tmp_path, suffix):
+    run_kernel(tmp_path, 4)
+    (path,) = tmp_path.glob(f"__pycache__/*.{suffix}")
+    path.write_bytes(b"" if suffix == "nbi" else path.read_bytes()[:200])
+    assert run_kernel(tmp_path, 4) == ["4", "True"]
+    assert path.stat().st_size > 200
+
+
+@pytest.mark.parametrize("writable", [True, False])
+def test_compiling_is_said_to_happen_once_only_if_it_can_be_kept(monkeypatch, capsys, writable):
+    if not writable:
+        monkeypatch.setattr(CacheImpl, "_locator_classes", [])
+    with working():
+        numba.njit(lambda: 1)()
+    message = capsys.readouterr().err
+    assert ("once" in message, "NUMBA_CACHE_DIR" in message) == (writable, not writable)
 
 
 def test_lanes_do_what_numpy_does():

@@ -11,6 +11,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from stormfit.jit_cache import keep_on_disk
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 SHARED_FILES = tuple(
@@ -33,10 +35,10 @@ _OPTIONS: dict[str, Any] = {
 def kernel(function: Function) -> Function:
     """Compile on first use, and keep the result on disk wherever a folder can be written."""
     function.__qualname__ += f"_{_CHECKSUM:08x}"
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # numba found no writable folder
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    compiled = numba.njit(**_OPTIONS)(function)
+    if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
+        keep_on_disk(compiled)
+    return cast(Function, compiled)
 
 
 def inlined(function: Function) -> Function:

@@ -7,6 +7,12 @@ from typing import Any
 
 from stormfit.progress import Progress, silent
 
+_COMPILING_ONCE = "Compiling the model for this machine. Each part takes some seconds, once."
+_COMPILING_ALWAYS = (
+    "Compiling the model for this machine. No folder can be written to keep it, so every run does this "
+    "again; to avoid that, set NUMBA_CACHE_DIR to a folder that you can write."
+)
+
 
 def warn(warnings: Iterable[str]) -> None:
     from stormfit.results.tables import printable
@@ -19,15 +25,14 @@ def warn(warnings: Iterable[str]) -> None:
 def _announcing_compilation() -> Iterator[None]:
     from numba.core import event
 
+    from stormfit.jit_cache import can_keep
+
     class Announcer(event.Listener):
         done = False
 
         def on_start(self, event: Any) -> None:
             if not self.done:
-                print(
-                    "Compiling the model for this machine. Each part takes some seconds, once.",
-                    file=sys.stderr,
-                )
+                print(_COMPILING_ONCE if can_keep() else _COMPILING_ALWAYS, file=sys.stderr)
             self.done = True
 
         def on_end(self, event: Any) -> None:
