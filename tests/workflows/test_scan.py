@@ -130,3 +130,16 @@ def test_a_layer_that_only_fits_the_noise_at_faint_antennas_is_not_preferred():
     assert scan.preferred is true
     assert "faint_antennas" in true.flags
     assert "The default likelihood favours 3 layers" in scan.summary
+
+
+def test_a_scan_names_the_doubts_about_the_input_of_every_hypothesis():
+    loser = {"name": "deep", "layers": 0, "shower": {"xmax_gcm2": {"prior": [420, 1]}}}
+    layer = {"angle_deg": {"value": 90, "fixed": True}, "top_km": 15}
+    run = stormfit.Run(layer=[layer], hypothesis=[loser], notes=["Preliminary."], fit={"starts": 4})
+    scanned = stormfit.scan(FAIR, run, layers=[0, 1])
+    text = "\n".join(scanned.warnings)
+    assert scanned.preferred.name == "fair weather"
+    assert 'For "1 layer": layer1.top_km starts outside' in text
+    assert 'For "1 layer": The run\'s [[layer]] tables constrain' in text
+    assert 'For "deep": The prior of xmax_gcm2' in text
+    assert "Preliminary." in scanned.warnings and "were not used" not in text

@@ -8,7 +8,7 @@ from operator import attrgetter
 import numpy as np
 
 from stormfit.arrays import Array
-from stormfit.results.result import Result
+from stormfit.results.result import INPUT, Result
 from stormfit.results.tables import Printable, TextTable, heading
 from stormfit.results.weather import EXCLUDING_BIC, Weather
 
@@ -125,12 +125,22 @@ class Scan(Printable):
 
     @property
     def warnings(self) -> tuple[str, ...]:  # type: ignore[override]
-        """Those of the preferred hypothesis, after the scan's own."""
+        """The scan's own, the preferred fit's, and those about the input of any hypothesis.
+
+        One that does not hold for all hypotheses starts with the names of those for which it does.
+        """
+        owners: dict[str, list[str]] = {}
+        for result in self.hypotheses:
+            for text in (text for kind, text in result.findings if kind == INPUT):
+                owners.setdefault(text, []).append(result.name)
+        inputs = [
+            text if len(names) == len(self.hypotheses) else f"For {', '.join(map(_quoted, names))}: {text}"
+            for text, names in owners.items()
+        ]
         counts = [result.n_layers for result in self.hypotheses]
-        if not min(counts) < self.preferred.n_layers == max(counts):
-            return self.preferred.warnings
-        edge = "The preferred hypothesis has the most layers of those tried, so more may fit better still."
-        return edge, *self.preferred.warnings
+        edge = ["The preferred hypothesis has the most layers of those tried, so more may fit better still."]
+        edge *= min(counts) < self.preferred.n_layers == max(counts)
+        return *edge, *(text for text in self.preferred.warnings if text not in owners), *inputs
 
     def ranks(self, criterion: str) -> list[int]:
         """Each hypothesis's place by chi2, aic or bic, from 1."""
@@ -168,6 +178,10 @@ class Scan(Printable):
             note = "An open end lies beyond the grid." * any("open" in " ".join(row[2:]) for row in rows)
             tables.append(TextTable("Profile likelihoods", header, rows, note))
         return tables
+
+
+def _quoted(name: str) -> str:
+    return f'"{name}"'
 
 
 def _interval_row(profile: Profile) -> list[str]:

@@ -52,7 +52,12 @@ def _runs(run: Run, layers: int | Iterable[int] | None) -> tuple[dict[int, Run],
         raise InputError(f"two hypotheses are called {repeated[0]!r}; give each its own name")
     if not counts and not names:
         raise InputError("there is nothing to scan; give numbers of layers, or [[hypothesis]] tables")
-    by_count = {count: with_layers(run.updated(hypothesis=[]), count) for count in counts}
+    # The field's tables serve the count that they have, so they are unused only if that is not scanned.
+    notes = list(run.notes)
+    if run.node or (run.layer and len(run.layer) not in counts):
+        tables = f"{len(run.node)} [[node]]" if run.node else f"{len(run.layer)} [[layer]]"
+        notes.append(f"The run's {tables} tables were not used, since they fit no number of layers scanned.")
+    by_count = {n: with_layers(run.updated(hypothesis=[]), n).updated(notes=notes) for n in counts}
     own = by_count.get(len(run.layer))
     if own and len(counts) > 1 and any(p and not p.is_bare for layer in run.layer for _, p in layer):
         note = "The run's [[layer]] tables constrain this hypothesis alone, which favours or hampers it."
