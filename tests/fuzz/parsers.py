@@ -1,6 +1,6 @@
 """Fuzz one of our parsers with atheris. Anything but a result or an InputError is a fault.
 
-python tests/fuzz/parsers.py table|dat|namelist|coreas FOLDER [libFuzzer's options, such as -max_total_time=600]
+python tests/fuzz/parsers.py table|dat|namelist|coreas FOLDER [-max_total_time=600 or other options]
 
 FOLDER keeps the corpus between runs, and in faults/ the smallest input for each place at which something was
 raised. A numerical warning counts as a fault, since a user would see it.
