@@ -23,18 +23,32 @@ def simulate(
         typer.Option(metavar="X", help="Pulse peak over noise at the brightest antenna. Default: no noise."),
     ] = None,
     seed: options.Seed = 0,
+    engine: options.Engine = "model",
+    sampling_noise: options.SamplingNoise = None,
     overwrite: options.Overwrite = False,
     **shortcuts: Any,
 ) -> None:
     """Simulate the event that a run file describes."""
     settings = stormfit.load_run(run)
-    with working():
+    with working() as progress:
         event = stormfit.simulate(
-            settings, antennas, snr=snr, seed=seed, out=out, overwrite=overwrite, **shortcuts
+            settings,
+            antennas,
+            snr=snr,
+            seed=seed,
+            out=out,
+            overwrite=overwrite,
+            engine=engine,
+            sampling_noise=sampling_noise,
+            progress=progress,
+            **shortcuts,
         )
     from stormfit.events.conflicts import mgmr3d_differences
 
-    warn([*settings.notes, *mgmr3d_differences(event, settings)])
+    warn([*settings.notes, *event.notes, *mgmr3d_differences(event, settings)])
+    for comment in event.comments:
+        if comment.startswith("Particle by particle"):
+            print(comment)
     print(f"Simulated {len(event)} antennas. Written to {out}")
 
 

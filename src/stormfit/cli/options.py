@@ -60,6 +60,17 @@ Layers = Annotated[
     ),
 ]
 Seed = Annotated[int, typer.Option(metavar="S", help="The seed of all random numbers.")]
+Engine = Annotated[
+    str,
+    typer.Option(metavar="model|particles", help="The fast model, or a cascade of single particles."),
+]
+SamplingNoise = Annotated[
+    float | None,
+    typer.Option(
+        metavar="X",
+        help="The particles' noise as a share of the field. The time goes as 1/X². Default: 0.03.",
+    ),
+]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")]
 NoPlots = Annotated[bool, typer.Option("--no-plots", help="Write no plots and no report.")]
 NoOptimise = Annotated[

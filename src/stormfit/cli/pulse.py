@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from stormfit.cli.options import OutFolder, Overwrite, RunFile, taking
+from stormfit.cli.options import Engine, OutFolder, Overwrite, RunFile, SamplingNoise, Seed, taking
 
 
 def _position(text: str) -> tuple[float, float]:
@@ -26,6 +26,9 @@ def pulse(
     ],
     out: OutFolder,
     unfiltered: Annotated[bool, typer.Option("--unfiltered", help="Ignore the run's band.")] = False,
+    engine: Engine = "model",
+    seed: Seed = 0,
+    sampling_noise: SamplingNoise = None,
     overwrite: Overwrite = False,
     **shortcuts: Any,
 ) -> None:
@@ -40,8 +43,18 @@ def pulse(
     with working() as progress:
         progress("Computing pulses", 0)
         pulses = compute(
-            settings, x_m, y_m, filtered=not unfiltered, out=out, overwrite=overwrite, **shortcuts
+            settings,
+            x_m,
+            y_m,
+            filtered=not unfiltered,
+            out=out,
+            overwrite=overwrite,
+            engine=engine,
+            seed=seed,
+            sampling_noise=sampling_noise,
+            progress=progress,
+            **shortcuts,
         )
     print(pulses)
-    warn(settings.notes)
+    warn([*settings.notes, *getattr(pulses, "warnings", ())])
     print(f"Written to {out}")

@@ -214,6 +214,11 @@ class Measurement:
             origin = replace(origin, up_m=tuple(np.array(origin.up_m)[antennas].tolist()))
         return replace(self, stations=tuple(stations), origin=origin, **arrays)
 
+    def with_values(self, values: Array, sigma: Array) -> Self:
+        """The same antennas with other measured values and errors."""
+        arrays: dict[str, Any] = dict(zip(list(self.COLUMNS)[-2:], (values, sigma), strict=True))
+        return replace(self, **arrays)
+
     @classmethod
     def column_names(cls) -> tuple[str, ...]:
         return tuple(np.hstack(list(cls.COLUMNS.values())).tolist())

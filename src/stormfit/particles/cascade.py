@@ -48,13 +48,17 @@ class Sums:
 
 @dataclass(frozen=True, eq=False)
 class Cascade:
-    """Everything but the primaries. ``weight`` sets the thinning, and 0 follows every particle."""
+    """Everything but the primaries. ``weight`` and ``radiating`` set the thinning, as in ``Stack``.
+
+    A weight of 0 follows every particle.
+    """
 
     air: Air
     antennas_m: Array
     sampling: Sampling
     slices: int
     weight: float
+    radiating: bool = True
 
     def run(self, primaries: Array, progress: Progress = silent, stage: str = "Following particles") -> Sums:
         """The pieces and their order depend on the shower alone, so the sums do not depend on the threads."""
@@ -87,12 +91,13 @@ class Cascade:
         ledgers = np.zeros(1, LEDGER)
         ledger, stack = ledgers[0], particles
         ledger["waiting"] = len(particles)
-        radiating = len(self.antennas_m) > 0
         most_tracks = _SPARE_TRACKS + _MOST_TRACKS_PER_MEV * self._work(particles)
         while ledger["waiting"] and not stop.is_set():
             if len(stack) < ledger["waiting"] + 2 * MOST_SECONDARIES:
                 stack = np.concatenate([stack, np.empty(3 * MOST_SECONDARIES, PARTICLE)])
-            transport(self.air, stack, ledgers, self.weight, radiating, scratch, tracks, aside, aside_mev)
+            transport(
+                self.air, stack, ledgers, self.weight, self.radiating, scratch, tracks, aside, aside_mev
+            )
             count = int(ledger["tracks"])
             receiver.add(tracks, count)
             tally(tracks, count, sums.profile)

@@ -12,6 +12,7 @@ from stormfit.particles.tracks import CHARGE, END, START
 SLICE_M = 100.0
 # The lowest slices are cut by the ground where the shower is inclined.
 _SLICES_AT_GROUND = 3
+_USUAL_SHAPE = 222.0, 0.26  # L and R
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -40,12 +41,19 @@ def tally(tracks: Array, count: int, profile: Array) -> None:
 
 
 def fit_profile(depth_gcm2: Array, particles: Array) -> ProfileFit:
-    """Fit the curve of Andringa et al., Astropart. Phys. 34, 360 (2011), above a tenth of the peak."""
+    """Fit the curve of Andringa et al., Astropart. Phys. 34, 360 (2011), above a tenth of the peak.
+
+    A profile that ends at the ground near or before its maximum cannot show L and R, and gets usual ones.
+    """
     depth_gcm2, particles = depth_gcm2[_SLICES_AT_GROUND:], particles[_SLICES_AT_GROUND:]
     highest = particles.max()
     if not highest > 0:
         return ProfileFit(np.nan, np.nan, np.nan, 0.0)
     kept = particles > 0.1 * highest
+
+    low, high = np.array([[200, 100, 0.06, 0.1], [1500, 500, 0.9, 10]])
+    if particles[0] > 0.85 * highest:
+        low[1:3], high[1:3] = np.outer([0.9999, 1.0001], _USUAL_SHAPE)
 
     def misfit(values: Array) -> Array:
         xmax, length, r, peak = values
@@ -53,7 +61,6 @@ def fit_profile(depth_gcm2: Array, particles: Array) -> ProfileFit:
         curve = peak * np.exp(np.log(np.maximum(1 + r * past, 1e-9)) / r**2 - past / r)
         return curve - particles[kept] / highest
 
-    low, high = [200, 100, 0.06, 0.1], [1500, 500, 0.9, 10]
-    start = np.clip([depth_gcm2[particles.argmax()], 220, 0.25, 1], low, high)
+    start = np.clip([depth_gcm2[particles.argmax()], *_USUAL_SHAPE, 1], low, high)
     best = least_squares(misfit, start, bounds=(low, high), x_scale=[100, 100, 0.1, 1]).x
     return ProfileFit(*(best * [1, 1, 1, highest]).tolist())

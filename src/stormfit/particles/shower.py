@@ -1,6 +1,5 @@
 """One air shower, particle by particle: its pulses at the antennas and its longitudinal profile."""
 
-import math
 from dataclasses import dataclass
 from numbers import Integral
 
@@ -8,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stormfit.arrays import Array
-from stormfit.constants import ELEMENTARY_CHARGE_C, SPEED_OF_LIGHT_M_S, VACUUM_PERMITTIVITY_F_M
 from stormfit.errors import InputError
 from stormfit.geometry.axis import build_axis
 from stormfit.geometry.frame import Frame
@@ -18,19 +16,21 @@ from stormfit.particles.air import LEVEL_M, build_air, runaway_threshold_kvm
 from stormfit.particles.cascade import Cascade, Runaway
 from stormfit.particles.chance import first_streams
 from stormfit.particles.field import ElectricField
+from stormfit.particles.observe import observe
 from stormfit.particles.profile import SLICE_M, fit_profile
 from stormfit.particles.radiation import Sampling, field_of
 from stormfit.particles.stack import NUCLEON, PARTICLE, UNDECIDED
 from stormfit.progress import Progress, silent
+from stormfit.radio.observation import Observation
 
 FAIR_WEATHER = ElectricField()
 DEFAULT_ENERGY_EV = 1e17
 DEFAULT_EFFECTIVE_ENERGY_EV = 1e14
 MAX_FREQUENCY_MHZ = 500.0
 MAX_ANTENNAS = 2000
+IRON = 56
 
-_EV_M2_PER_V2S_M2 = VACUUM_PERMITTIVITY_F_M * SPEED_OF_LIGHT_M_S / ELEMENTARY_CHARGE_C
-_START_HEIGHT_M, _PROFILE_HEIGHT_M = 100_000.0, 35_000.0
+_PROFILE_HEIGHT_M = 35_000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,21 +74,12 @@ class ParticleShower:
 
     def stokes(self, band_mhz: tuple[float, float], noise: bool = False) -> Array:
         """I, Q, U and V of the whole trace as rows, in eV/m². The field's include the noise's power."""
-        return stokes_of(self.noise_vm if noise else self.field_vm, self.time_ns, band_mhz)
+        traces = self.noise_vm if noise else self.field_vm
+        return observe(traces, 0 * traces, self.time_ns, Observation(band_mhz)).signal
 
     def sampling_noise(self, band_mhz: tuple[float, float]) -> float:
         """The rms of the noise over that of the field, in this band and over all antennas."""
-        return math.sqrt(self.stokes(band_mhz, noise=True)[0].sum() / self.stokes(band_mhz)[0].sum())
-
-
-def stokes_of(field_vm: Array, time_ns: Array, band_mhz: tuple[float, float]) -> Array:
-    """I, Q, U and V in eV/m² of traces [antenna, (x, y), time]."""
-    padded, step_ns = 4 * len(time_ns), time_ns[1] - time_ns[0]
-    frequency = np.fft.rfftfreq(padded, step_ns * 1e-3)
-    share = np.clip(np.minimum(frequency - band_mhz[0], band_mhz[1] - frequency) / frequency[1] + 0.5, 0, 1)
-    x, y = np.stack([np.fft.rfft(traces, padded)[:, share > 0] for traces in field_vm], 1)
-    xx, yy, xy = (product @ share[share > 0] for product in (abs(x) ** 2, abs(y) ** 2, 2 * x * y.conj()))
-    return np.array([xx + yy, xx - yy, xy.real, xy.imag]) * 2 * step_ns * 1e-9 / padded * _EV_M2_PER_V2S_M2
+        return observe(self.field_vm, self.noise_vm, self.time_ns, Observation(band_mhz)).sampling_noise
 
 
 def simulate_shower(
@@ -97,8 +88,10 @@ def simulate_shower(
     y_m: ArrayLike = (),
     field: ElectricField = FAIR_WEATHER,
     *,
+    along_m: ArrayLike | None = None,
     energy_ev: float = DEFAULT_ENERGY_EV,
     nucleons: int = 1,
+    start_gcm2: float = 0.0,
     seed: int = 0,
     effective_energy_ev: float = DEFAULT_EFFECTIVE_ENERGY_EV,
     max_frequency_mhz: float = 250.0,
@@ -107,22 +100,25 @@ def simulate_shower(
 ) -> ParticleShower:
     """Simulate a nucleus, and its pulses on level ground at these shower-plane positions from the core.
 
+    ``along_m`` places the antennas elsewhere along v than on the ground. The primary starts at the slant
+    depth ``start_gcm2``. Without antennas the thinning serves the profile alone, and is much faster.
+
     Thinning leaves as many energetic particles as a shower of ``effective_energy_ev`` has. The time grows in
     proportion to it and the noise falls as its root. One seed is one shower at any thinning, and gives the
     same numbers on any number of threads.
     """
     _check(energy_ev, nucleons, seed, effective_energy_ev, max_frequency_mhz)
-    antennas_m = _on_the_ground(frame, x_m, y_m)
+    antennas_m = _antennas(frame, x_m, y_m, along_m)
     sampling = Sampling.covering(max_frequency_mhz, np.hypot(*antennas_m.T[:2]).max(initial=0))
     axis = build_axis(frame.zenith_deg, frame.site)
     distance_m = np.arange(SLICE_M / 2, axis.distance_at_height(_PROFILE_HEIGHT_M), SLICE_M)
-    cascade = Cascade(
-        build_air(frame, field), antennas_m, sampling, len(distance_m), energy_ev / effective_energy_ev
-    )
+    weight, radiating = energy_ev / effective_energy_ev, len(antennas_m) > 0
+    cascade = Cascade(build_air(frame, field), antennas_m, sampling, len(distance_m), weight, radiating)
 
-    # A nucleus is so many independent nucleons, which share its energy.
-    primaries = primaries_at(float(axis.distance_at_height(_START_HEIGHT_M)), nucleons, seed)
+    # A nucleus is so many independent nucleons, which share its energy. Beyond iron, they get weights.
+    primaries = primaries_at(float(axis.distance_at_depth(start_gcm2)), min(nucleons, IRON), seed)
     primaries["kind"], primaries["energy"] = NUCLEON, energy_ev / 1e6 / nucleons
+    primaries["weight"] = nucleons / len(primaries)
     excess = _above_threshold(frame, field)
     try:
         with computing(threads):
@@ -170,13 +166,13 @@ def _check(energy_ev: float, nucleons: int, seed: int, effective_ev: float, freq
     ):
         if not low <= value <= high:
             raise InputError(f"{name} = {value:g} is beyond the particle engine; give {low:g} to {high:g}")
-    if not (isinstance(nucleons, Integral) and 1 <= nucleons <= 56):
-        raise InputError(f"nucleons = {nucleons!r} cannot be used; give 1 (a proton) to 56 (iron)")
+    if not (isinstance(nucleons, Integral) and nucleons >= 1):
+        raise InputError(f"nucleons = {nucleons!r} cannot be used; give 1 for a proton, or 56 for iron")
     if not (isinstance(seed, Integral) and seed >= 0):
         raise InputError(f"seed = {seed!r} cannot be used; give a whole number, 0 or more")
 
 
-def _on_the_ground(frame: Frame, x_m: ArrayLike, y_m: ArrayLike) -> Array:
+def _antennas(frame: Frame, x_m: ArrayLike, y_m: ArrayLike, along_m: ArrayLike | None) -> Array:
     """Rows of (x, y, s)."""
     plane = np.stack(np.broadcast_arrays(x_m, y_m), -1).astype(float).reshape(-1, 2)
     if len(plane) > MAX_ANTENNAS:
@@ -185,9 +181,9 @@ def _on_the_ground(frame: Frame, x_m: ArrayLike, y_m: ArrayLike) -> Array:
         )
     if not (np.hypot(*plane.T) <= MAX_DISTANCE_M).all():
         raise InputError(
-            f"every antenna must lie within {MAX_DISTANCE_M:g} m of the axis; give x_m and y_m in m"
+            f"every antenna must lie within {MAX_DISTANCE_M:g} m of the axis; give metres, and check core_m"
         )
-    return np.column_stack([plane, frame.to_ground(plane) @ frame.v])
+    return np.column_stack([plane, frame.to_ground(plane) @ frame.v if along_m is None else along_m])
 
 
 def _above_threshold(frame: Frame, field: ElectricField) -> str:

@@ -43,6 +43,8 @@ HADRON_CUT = 3000.0
 _LOW_ENERGY, _HIGH_ENERGY = 50.0, 2000.0
 # Within this distance of the ground the weight falls with the distance, since a near particle is a loud one.
 _NEAR_M, _NEAREST_M = 6000.0, 250.0
+# The profile alone hardly needs the particles below the high energy, so their weights grow by this power.
+_PROFILE_POWER = 0.75
 # Below this energy a particle and all its descendants join one of two halves, whose difference is the noise.
 _HALVES_BELOW = 2e4
 
@@ -50,7 +52,7 @@ _HALVES_BELOW = 2e4
 class Stack(NamedTuple):
     """``weight`` is the number of real particles for which a typical one is to stand.
 
-    ``radiating`` says whether there are antennas, whose neighbourhood needs lighter particles.
+    ``radiating`` says whether the pulses are wanted, or only the shape of the profile.
     """
 
     particles: Array
@@ -67,7 +69,9 @@ def _wanted_weight(stack: Stack, particle: Particle) -> float:
         wanted *= math.sqrt(_LOW_ENERGY / particle.energy)
     elif particle.energy > _HIGH_ENERGY:
         wanted *= _HIGH_ENERGY / particle.energy
-    if stack.radiating and particle.energy < _HALVES_BELOW:
+    if not stack.radiating:
+        wanted *= max(_HIGH_ENERGY / particle.energy, 1.0) ** _PROFILE_POWER
+    elif particle.energy < _HALVES_BELOW:
         wanted *= min((max(-particle.s, 0.0) + _NEAREST_M) / _NEAR_M, 1.0)
     return wanted
 

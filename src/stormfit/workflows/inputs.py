@@ -53,6 +53,15 @@ def checked_seed(seed: int) -> int:
     return int(seed)
 
 
+def by_particles(engine: str, sampling_noise: float | None) -> bool:
+    """Whether the particle engine is asked for, as against the model."""
+    if engine not in ("model", "particles"):
+        raise InputError(f"there is no engine {engine!r:.40}; give model or particles")
+    if engine == "model" and sampling_noise is not None:
+        raise InputError("only the particle engine has sampling noise; add --engine particles")
+    return engine == "particles"
+
+
 def checked_positions(x_m: ArrayLike, y_m: ArrayLike, most: int) -> tuple[Array, Array]:
     """The positions of 1 to ``most`` antennas, as two flat arrays."""
     try:

@@ -1,6 +1,7 @@
 """Pulses and spectra of the shower that a run describes."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +15,21 @@ from stormfit.io.folder import staging
 from stormfit.io.tables.writer import write_table
 from stormfit.limits import MAX_DISTANCE_M
 from stormfit.parameters.rows import given_values, lay_out
+from stormfit.progress import Progress, silent
+from stormfit.radio.observation import Observation
 from stormfit.radio.pulses import Pulses, compute_pulses
 from stormfit.settings.run import Run
 from stormfit.settings.tables import DEFAULT_PEAK_PARTICLES
 from stormfit.shower.family import CORE_X, CORE_Y
 from stormfit.shower.shower import Shower
-from stormfit.workflows.inputs import as_run, checked_positions, run_frame, run_observation
+from stormfit.workflows.inputs import (
+    as_run,
+    by_particles,
+    checked_positions,
+    checked_seed,
+    run_frame,
+    run_observation,
+)
 
 PULSE_FILES = ("pulses.csv", "spectra.csv", "pulses.png", "spectra.png")
 # Each distance takes a good part of a second.
@@ -34,11 +44,16 @@ def pulse(
     filtered: bool = True,
     out: str | Path | None = None,
     overwrite: bool = False,
+    engine: str = "model",
+    seed: int = 0,
+    sampling_noise: float | None = None,
+    progress: Progress = silent,
     **shortcuts: Any,
 ) -> Pulses:
     """The pulses and spectra at one or several positions in the shower plane, at the values in the run.
 
     They are filtered to the run's band unless ``filtered`` is false. The folder ``out`` gets the files.
+    ``engine``, ``seed`` and ``sampling_noise`` are as in ``simulate``.
     """
     run = as_run(run, **shortcuts)
     x, y = checked_positions(x_m, y_m, _MAX_ANTENNAS)
@@ -55,12 +70,37 @@ def pulse(
         for name in PULSE_FILES:
             claim_file(Path(out) / name, overwrite)
     band_mhz = run_observation(run).band_mhz if filtered else None
-    particles = run.shower.peak_particles or DEFAULT_PEAK_PARTICLES
-    pulses = compute_pulses(layout.family.member(row), x, y, band_mhz, particles, core_m)
+    if by_particles(engine, sampling_noise):
+        pulses, particles = _by_particles(run, x, y, band_mhz, checked_seed(seed), sampling_noise, progress)
+    else:
+        particles = run.shower.peak_particles or DEFAULT_PEAK_PARTICLES
+        pulses = compute_pulses(layout.family.member(row), x, y, band_mhz, particles, core_m)
     if out is not None:
         with staging(Path(out), overwrite, stale=()) as scratch:
             _write(pulses, particles, scratch)
     return pulses
+
+
+def _by_particles(
+    run: Run,
+    x_m: Array,
+    y_m: Array,
+    band_mhz: tuple[float, float] | None,
+    seed: int,
+    sampling_noise: float | None,
+    progress: Progress,
+) -> tuple[Pulses, float]:
+    """The pulses, and the number of particles at the maximum."""
+    from stormfit.particles.pulses import mirrored, pulses_of
+    from stormfit.particles.shower import MAX_FREQUENCY_MHZ
+    from stormfit.workflows.particle_showers import run_request, simulated
+
+    observation = Observation(band_mhz or (0.0, MAX_FREQUENCY_MHZ))
+    request, values = run_request(run, run_frame(run), observation, x_m, y_m)
+    request = replace(request, antennas_m=mirrored(request.antennas_m))
+    made = simulated(run, request, values, seed, sampling_noise, progress)
+    pulses = pulses_of(made.shower, x_m, y_m, band_mhz)
+    return replace(pulses, comments=(made.comment,), warnings=made.warnings), made.shower.peak_particles
 
 
 def write_pulses_at_distances(
@@ -84,6 +124,7 @@ def _write(pulses: Pulses, peak_particles: float, folder: Path, plots: bool = Tr
     comments = (
         f"Simulated by stormfit for {peak_particles:g} particles at the maximum; {band}",
         "x is along vxB and y along vx(vxB); time counts from the shower front's arrival at the core",
+        *getattr(pulses, "comments", ()),
     )
     fields = _parts(pulses.transverse_vm, pulses.charge_excess_vm)
     spectra = _parts(pulses.transverse_vm_mhz, pulses.charge_excess_vm_mhz)

@@ -22,6 +22,7 @@ from stormfit.io.tables.event_csv import read_positions, write_event_csv
 from stormfit.limits import MAX_ANTENNAS, MAX_DISTANCE_M
 from stormfit.parallel import computing
 from stormfit.parameters.rows import given_values, lay_out, pinned
+from stormfit.progress import Progress, silent
 from stormfit.radio.model import Model, model_for
 from stormfit.radio.noise import Noise
 from stormfit.radio.observation import FLUENCE_EV_M2, POWER_V2S, Observation
@@ -31,6 +32,7 @@ from stormfit.settings.tables import DEFAULT_PEAK_PARTICLES
 from stormfit.workflows.inputs import (
     RunLike,
     as_run,
+    by_particles,
     checked_positions,
     checked_seed,
     run_frame,
@@ -64,6 +66,25 @@ def _compute(run: Run, frame: Frame, observation: Observation, x_m: Array, y_m: 
             run.shower.peak_particles or DEFAULT_PEAK_PARTICLES
         ) ** 2
         return _Footprint(model, row, values, unit, unit * model.observe(row[None], x_m, y_m)[0])
+
+
+@dataclass(frozen=True, eq=False)
+class _Signal:
+    """What either engine gives. The peak power is that of the brightest antenna."""
+
+    rows: Array
+    peak_power: float
+    values: Mapping[str, float]
+    sampling_sigma: Array | None = None
+    comments: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def _of_model(run: Run, frame: Frame, observation: Observation, x_m: Array, y_m: Array) -> _Signal:
+    clean = _compute(run, frame, observation, x_m, y_m)
+    brightest = int(np.argmax(clean.signal.sum(axis=0) if observation.response else clean.signal[0]))
+    peak = clean.unit * clean.model.peak_power(clean.row, x_m[brightest], y_m[brightest])
+    return _Signal(clean.signal, peak, clean.values)
 
 
 def footprint(run: RunLike, x_m: ArrayLike, y_m: ArrayLike, **shortcuts: Any) -> Array:
@@ -118,16 +139,22 @@ def simulate(
     seed: int = 0,
     out: str | Path | None = None,
     overwrite: bool = False,
+    engine: str = "model",
+    sampling_noise: float | None = None,
+    progress: Progress = silent,
     **shortcuts: Any,
 ) -> Measurement:
     """An event on a ``"star"``, on ``"lofar"``, at a CSV file's positions, or at (x_m, y_m).
 
     ``snr`` is the amplitude ratio of pulse peak to noise at the brightest antenna; None adds no noise.
     The event holds Stokes parameters, or dipole powers if the run names an antenna response.
+    ``engine="particles"`` follows the shower particle by particle, until the ``sampling_noise`` is that share
+    of the field: 0.03 unless given.
     """
     run, rng = as_run(run, **shortcuts), np.random.default_rng(checked_seed(seed))
     if snr is not None and not (math.isfinite(snr) and 1e-3 <= snr <= 1e6):
         raise InputError(f"snr = {snr:g} cannot be used; give 0.001 to 1e6, or leave it out for no noise")
+    particles = by_particles(engine, sampling_noise)
     if out is not None:
         claim_file(Path(out), overwrite)
     frame, observation = run_frame(run), run_observation(run)
@@ -136,13 +163,18 @@ def simulate(
         response = load_response(name, frame, observation.band_mhz)
         observation = replace(observation, window_ns=observation.window_ns or window_ns, response=response)
     x_m, y_m, stations = _antennas(antennas, frame)
-    clean = _compute(run, frame, observation, x_m, y_m)
+    if particles:
+        from stormfit.workflows.particle_showers import run_request, simulated
 
-    brightest = int(np.argmax(clean.signal.sum(axis=0) if observation.response else clean.signal[0]))
-    peak = clean.unit * clean.model.peak_power(clean.row, x_m[brightest], y_m[brightest])
-    if not peak > 0:
+        made = simulated(run, *run_request(run, frame, observation, x_m, y_m), seed, sampling_noise, progress)
+        seen = made.observed
+        peak = float(seen.peak_power[seen.total.argmax()])
+        clean = _Signal(seen.signal, peak, made.values, seen.sigma, (made.comment,), made.warnings)
+    else:
+        clean = _of_model(run, frame, observation, x_m, y_m)
+    if not clean.peak_power > 0:
         raise InputError("this shower gives no signal; check Xmax and the profile")
-    noise = Noise.for_snr(snr or NOMINAL_SNR, peak, observation)
+    noise = Noise.for_snr(snr or NOMINAL_SNR, clean.peak_power, observation)
     shown = ("core", "xmax", "layer", "node")
     what, noisy = (
         ("Dipole powers in V2 s", "the powers")
@@ -154,9 +186,13 @@ def simulate(
         f"Noise on {noisy} with SNR {snr:g} and seed {seed}."
         if snr
         else f"No noise. The errors are those of SNR {NOMINAL_SNR:g}.",
+        *clean.comments,
         *(f"true {name} is {value:.10g}" for name, value in clean.values.items() if name.startswith(shown)),
     ]
-    event = _measured(clean.signal, noise, rng if snr else None, frame, observation, x_m, y_m)
+    event = _measured(clean.rows, noise, rng if snr else None, frame, observation, x_m, y_m)
+    if clean.sampling_sigma is not None:
+        event = event.with_values(event.values, np.hypot(event.sigma, clean.sampling_sigma))
+        event = replace(event, unit=event.unit or "eV/m2", notes=clean.warnings)
     event = replace(
         event,
         name="simulated" if out is None else Path(out).stem,
