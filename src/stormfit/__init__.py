@@ -18,6 +18,7 @@ _HOMES = {
     "Run": "settings.run",
     "Scan": "results.scan",
     "Site": "geometry.frame",
+    "Verification": "results.verification",
     "batch": "batches.batch",
     "check": "workflows.check",
     "convert": "workflows.convert",
@@ -36,6 +37,7 @@ _HOMES = {
     "save": "workflows.save",
     "scan": "workflows.scan",
     "simulate": "workflows.simulate",
+    "verify": "workflows.verify",
 }
 __all__ = list(_HOMES)
 
@@ -56,6 +58,7 @@ if TYPE_CHECKING:
     from stormfit.results.storage.posterior_files import load_posterior as load_posterior
     from stormfit.results.storage.result_files import load_result as load_result
     from stormfit.results.storage.scan_files import load_scan as load_scan
+    from stormfit.results.verification import Verification as Verification
     from stormfit.settings.run import Run as Run
     from stormfit.workflows.check import check as check
     from stormfit.workflows.convert import convert as convert
@@ -67,6 +70,7 @@ if TYPE_CHECKING:
     from stormfit.workflows.scan import scan as scan
     from stormfit.workflows.simulate import footprint as footprint
     from stormfit.workflows.simulate import simulate as simulate
+    from stormfit.workflows.verify import verify as verify
 
 
 def __getattr__(name: str) -> Any:

@@ -14,7 +14,8 @@ from stormfit.errors import InputError
 from stormfit.io.atomic import check_writable, move
 
 # The files that say what a folder is. Each lists the others that belong to it, and is put in place last.
-INDEXES = ("posterior.json", "result.json", "scan.json")
+VERIFICATION = "verify.json"
+INDEXES = (VERIFICATION, "posterior.json", "result.json", "scan.json")
 CHAIN = "chain.h5"
 # A chain that is to replace a finished one grows here, so that the earlier posterior stays whole meanwhile.
 NEXT_CHAIN = "chain-next.h5"

@@ -21,11 +21,13 @@ from stormfit.plots.scan import plot_profile, plot_ranking, plot_rivals
 from stormfit.plots.style import png, styled
 from stormfit.plots.traces import plot_traces
 from stormfit.plots.values import plot_values
+from stormfit.plots.verify import plot_verification
 from stormfit.results.posterior import Posterior
 from stormfit.results.predictive import draw_footprints
 from stormfit.results.result import Result
 from stormfit.results.scan import Scan
 from stormfit.results.storage.result_files import prefixes
+from stormfit.results.verification import Verification
 
 _Drawings = dict[str, Callable[[], Figure]]
 _OF_ONE_EVENT = {
@@ -70,7 +72,7 @@ def _of_posterior(posterior: Posterior) -> _Drawings:
     return drawings | {"traces": partial(plot_traces, posterior)}
 
 
-def _drawings(thing: Measurement | Result | Scan | Posterior) -> _Drawings:
+def _drawings(thing: Measurement | Result | Scan | Posterior | Verification) -> _Drawings:
     if isinstance(thing, Measurement):
         return {"event": partial(plot_event, thing)}
     if isinstance(thing, Result):
@@ -79,18 +81,21 @@ def _drawings(thing: Measurement | Result | Scan | Posterior) -> _Drawings:
         return _of_scan(thing)
     if isinstance(thing, Posterior):
         return _of_posterior(thing)
+    if isinstance(thing, Verification):
+        each = enumerate(prefixes(thing.result.joint, len(thing.showers)))
+        return {f"{prefix}verify": partial(plot_verification, thing, number) for number, prefix in each}
     raise InputError(
         f"a {type(thing).__name__} cannot be plotted; give an Event, a Result, a Scan or a Posterior, "
         "such as load_event, load_result, load_scan and load_posterior return"
     )
 
 
-def plot(thing: Measurement | Result | Scan | Posterior, kind: str | None = None) -> Figure:
+def plot(thing: Measurement | Result | Scan | Posterior | Verification, kind: str | None = None) -> Figure:
     """One plot, as a matplotlib figure. ``kind`` is its file's name without ".png"; by default the first.
 
     A fit has "stokes", "footprint" and "field". A joint fit has "field" and "charge", and those three for
     each event, as in "event2-stokes". A scan has "ranking", "rivals" and "profile-1" onwards. A posterior
-    has "corner", "bands", "predictive" and "traces". An event has "event".
+    has "corner", "bands", "predictive" and "traces". An event has "event", and a verification "verify".
     """
     drawings = _drawings(thing)
     kind = next(iter(drawings)) if kind is None else kind
@@ -117,7 +122,7 @@ def _uncollected() -> Iterator[None]:
             gc.enable()
 
 
-def write_figures(thing: Result | Scan | Posterior, folder: Path) -> list[Path]:
+def write_figures(thing: Result | Scan | Posterior | Verification, folder: Path) -> list[Path]:
     """Write every plot as a PNG file, in the order in which a report shows them."""
     folder.mkdir(parents=True, exist_ok=True)
     paths = []

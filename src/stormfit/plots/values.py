@@ -71,7 +71,7 @@ def event_title(result: Result, number: int) -> str:
     return f"{one_event(result, number)}: χ² = {fit.chi2:.1f} for {fit.n_data} values"
 
 
-def _dots(axes: Axes, x: Array, y: Array, antennas: int, marker: str = "o", **style: Any) -> Line2D:
+def dots(axes: Axes, x: Array, y: Array, antennas: int, marker: str = "o", **style: Any) -> Line2D:
     size = (3.0 if marker == "o" else 3.8) * float(np.clip(math.sqrt(250 / antennas), 0.25, 1))
     return axes.plot(x, y, marker, markersize=size, markeredgewidth=0.7, **style)[0]
 
@@ -107,7 +107,7 @@ def draw_data(
             axes, distance[clear], low, distance[clear], high, color=colour, lw=0.5, alpha=0.5, gid="errors"
         )
     drawn = [
-        _dots(
+        dots(
             axes, distance[chosen], values[chosen], len(event), marker, color=shade, label=name, zorder=order
         )
         for chosen, marker, shade, name, order in (
@@ -132,7 +132,7 @@ def draw_residuals(axes: Axes, fit: EventFit, residuals: Array, colour: str = BL
     """``residuals`` are those of the antennas that are not masked."""
     axes.axhspan(-1, 1, color="0.9", linewidth=0)
     distance = fit.distance_m[~fit.event.masked]
-    _dots(axes, distance, residuals, len(fit.event), color=colour, label="residuals")
+    dots(axes, distance, residuals, len(fit.event), color=colour, label="residuals")
     reach = without_outliers(np.abs(residuals), 3.0)
     decade = 10 ** math.floor(math.log10(reach))
     tick = decade * math.floor(reach / decade)
@@ -177,7 +177,7 @@ def plot_values(result: Result, number: int = 0) -> Figure:
     for row, (above, below) in enumerate(blocks):
         drawn = draw_data(above, fit, row)
         style = {"color": VERMILION, "label": "model", "zorder": 3}
-        drawn.insert(1, _dots(above, fit.distance_m, model[row], len(fit.event), "+", **style))
+        drawn.insert(1, dots(above, fit.distance_m, model[row], len(fit.event), "+", **style))
         handles |= {line.get_label(): line for line in drawn}
         if row < len(fit.residuals):
             draw_residuals(below, fit, fit.residuals[row, ~fit.event.masked])

@@ -23,6 +23,9 @@ _CAPTIONS = {
     "bands": "The median and the central 68% and 95% credible bands of the field at each height.",
     "predictive": "The data over the central 68% and 95% of what the posterior predicts for each antenna, "
     "noise included. Beneath are the residuals from the median model, with ±1σ shaded.",
+    "verify": "The footprint of a shower that was simulated particle by particle in the fitted field, scaled "
+    "to the model's level, over the model and the data. Beneath is its difference from the model, in units "
+    "of the data's errors.",
     "traces": "Some walkers of each independent ensemble, step by step. The shaded burn-in is discarded.",
 }
 

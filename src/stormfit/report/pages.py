@@ -19,6 +19,7 @@ from stormfit.results.posterior import Posterior
 from stormfit.results.result import Result
 from stormfit.results.scan import Scan
 from stormfit.results.tables import TextTable, heading, printable
+from stormfit.results.verification import Verification
 
 
 def _as_text(value: Any) -> str:
@@ -70,14 +71,19 @@ def _correlations(result: Result) -> list[tuple[str, list[float | None]]]:
     ]
 
 
-def write_report(thing: Result | Scan | Posterior, figure_paths: Sequence[Path], path: Path) -> None:
-    tables, priors, correlations = thing.tables(), [], []
+def write_report(
+    thing: Result | Scan | Posterior | Verification, figure_paths: Sequence[Path], path: Path
+) -> None:
+    tables, warnings, priors, correlations = thing.tables(), thing.warnings, [], []
     if isinstance(thing, Scan):
         what, result = "Scan", thing.preferred
         tables += result.tables()
     elif isinstance(thing, Posterior):
         what, result = "Posterior", thing.result
         priors = [(heading(name), prior) for name, prior in thing.priors.items()]
+    elif isinstance(thing, Verification):
+        what, result, correlations = "Fit", thing.result, _correlations(thing.result)
+        tables, warnings = result.tables() + tables, result.warnings + warnings
     else:
         what, result, correlations = "Fit", thing, _correlations(thing)
     events = [fit.event for fit in result.events]
@@ -86,13 +92,14 @@ def write_report(thing: Result | Scan | Posterior, figure_paths: Sequence[Path],
         path,
         figure_paths,
         title=f"{what} of {f'{len(events)} events' if result.joint else events[0].name}",
-        warnings=thing.warnings,
+        warnings=warnings,
         tables=tables,
         priors=priors,
         correlations=correlations,
         events=events,
         seeds={"fit": result.provenance["seed"]}
-        | ({"sampler": thing.seed} if isinstance(thing, Posterior) else {}),
+        | ({"sampler": thing.seed} if isinstance(thing, Posterior) else {})
+        | ({"particles": thing.seed} if isinstance(thing, Verification) else {}),
         versions=result.provenance["versions"],
         settings=tomli_w.dumps(result.run.to_dict()),
     )

@@ -53,6 +53,15 @@ def checked_seed(seed: int) -> int:
     return int(seed)
 
 
+def check_cloud(cloud: str | None, fitted: Run, follower: str) -> None:
+    """What follows a fit has the fit's cloud."""
+    if cloud is not None and str(cloud) != fitted.model.cloud:
+        raise InputError(
+            f"the fit was made with the cloud {fitted.model.cloud}, which its {follower} must share; "
+            f"fit again with --cloud {cloud}, or leave the option out"
+        )
+
+
 def by_particles(engine: str, sampling_noise: float | None) -> bool:
     """Whether the particle engine is asked for, as against the model."""
     if engine not in ("model", "particles"):

@@ -1,0 +1,201 @@
+"""Check a fit against showers that are simulated particle by particle in the fitted field."""
+
+import json
+import math
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from stormfit.arrays import Array
+from stormfit.errors import InputError
+from stormfit.events.measurement import Measurement
+from stormfit.inference.problem import Dataset, Problem
+from stormfit.io.atomic import check_writable
+from stormfit.io.folder import VERIFICATION, staging
+from stormfit.optimise.batched_lm import Points, descend
+from stormfit.optimise.minima import minima_among
+from stormfit.parallel import computing
+from stormfit.parameters.rows import owner_of
+from stormfit.parameters.space import wrap
+from stormfit.particles.matching import DEFAULT_NOISE, Request, checked_noise
+from stormfit.particles.shower import DEFAULT_ENERGY_EV
+from stormfit.progress import Progress, silent
+from stormfit.radio.observation import FLUENCE_EV_M2, POWER_V2S
+from stormfit.results.assemble import make_result
+from stormfit.results.names import label_of
+from stormfit.results.result import Result
+from stormfit.results.storage.result_files import load_result, prefixes, write_index
+from stormfit.results.storage.verify_files import verification_record, write_footprints
+from stormfit.results.verification import ShowerCheck, Verification
+from stormfit.workflows.fit import prepare
+from stormfit.workflows.inputs import check_cloud, checked_seed
+from stormfit.workflows.particle_showers import Simulated, check_engine, field_of, from_core, simulated
+
+# More antennas would cost time and add little.
+_MOST_ANTENNAS = 600
+# Outside these energies a fitted one is no guide, and the footprint's shape hardly depends on it.
+_ENERGIES_EV = 1e15, 1e20
+# A parameter that moves by more than this many of its errors gets a warning.
+_NOTABLE = 2.0
+
+
+def verify(
+    fit: str | Path | Result,
+    *,
+    seed: int = 0,
+    sampling_noise: float | None = None,
+    overwrite: bool = False,
+    plots: bool = True,
+    progress: Progress = silent,
+    cloud: str | None = None,
+) -> Verification:
+    """Simulate the fitted field particle by particle, refit that footprint, and see how far the values move.
+
+    Given a fit's folder, it writes there and adds to the report. Given a result, it writes nothing.
+    ``sampling_noise`` is as in ``simulate``. The cloud is always the fit's, so ``cloud`` only confirms it.
+    """
+    seed, noise = (
+        checked_seed(seed),
+        checked_noise(DEFAULT_NOISE if sampling_noise is None else sampling_noise),
+    )
+    result = fit if isinstance(fit, Result) else load_result(fit)
+    check_cloud(cloud, result.run, "check")
+    folder = None if isinstance(fit, Result) else Path(fit) if Path(fit).is_dir() else Path(fit).parent
+    if folder:
+        _claim(result, folder, overwrite)
+    with computing():
+        verification = _verified(result, seed, noise, progress)
+        if folder:
+            _save(verification, folder, plots, progress)
+    return verification
+
+
+def _verified(result: Result, seed: int, noise: float, progress: Progress) -> Verification:
+    run, events = result.run.updated(fit={"optimise": True}), [fit.event for fit in result.events]
+    for event in events:
+        check_engine(run, event.observation)
+    problem = prepare(events, run, progress)
+    put_in, warnings = dict(result.values), []
+    checks, twins = [], []
+    for number, dataset in enumerate(problem.datasets):
+        owner = owner_of(number, result.joint)
+        check, made, energy_ev = _checked(result, number, dataset, problem, seed, noise, progress)
+        checks.append(check)
+        twins.append(check.fit.event.with_values(check.particles, check.fit.event.sigma))
+        put_in |= {name: value for name, value in made.values.items() if value != result.values[name]}
+        if energy_ev:
+            put_in[f"{owner}energy_ev"] = energy_ev
+        warnings += [f"{dataset.event.name}: " * result.joint + warning for warning in made.warnings]
+
+    refit = _refitted(prepare(twins, run, progress, problem.models), put_in, seed, progress)
+    found = refit.values | refit.derived
+    energies = [name for name in put_in if name.endswith("energy_ev") and name in refit.derived]
+    names = [name for name in (*refit.free, *energies) if name not in refit.undetermined]
+    moved = {name: found[name] - put_in[name] for name in names}
+    bias = {name: float(wrap(move)) if name.endswith("angle_deg") else move for name, move in moved.items()}
+    errors = {name: (result if result.n_free else refit).errors.get(name) or None for name in names}
+    if notable := [
+        label_of(name) for name in names if abs(bias[name]) > _NOTABLE * (errors[name] or math.inf)
+    ]:
+        warnings.append(
+            f"Refitting the particle shower moves these by over {_NOTABLE:g} times their errors: "
+            f"{', '.join(notable)}. Those errors leave out how far the model is from a real shower."
+        )
+    put_in = {name: put_in[name] for name in names}
+    return Verification(result, tuple(checks), put_in, bias, errors, seed, tuple(warnings))
+
+
+def _checked(
+    result: Result,
+    number: int,
+    dataset: Dataset,
+    problem: Problem,
+    seed: int,
+    noise: float,
+    progress: Progress,
+) -> tuple[ShowerCheck, Simulated, float | None]:
+    """One event's particle shower, and the energy that its scaled footprint has if the unit is known."""
+    fit, owner = result.events[number], owner_of(number, result.joint)
+    kept = _antennas_kept(fit.event)
+    event, values = fit.event.at(kept), result.values
+    energy_ev = float(np.clip(result.derived.get(f"{owner}energy_ev", DEFAULT_ENERGY_EV), *_ENERGIES_EV))
+    request = Request(
+        event.frame,
+        field_of(result.run, values, event.frame),
+        from_core(event.frame, event.ground_m, fit.core_m),
+        event.observation,
+        energy_ev,
+        values[f"{owner}xmax_gcm2"],
+        values.get(f"{owner}l_gcm2", values.get("l_gcm2")),
+    )
+    made = simulated(result.run, request, values, (seed + number) % 2**63, noise, progress, owner)
+
+    rows = len(event.values)
+    point = np.array([[values[name] for name in problem.space.names]])
+    model = fit.scale * dataset.expected(point, at=event)[0, :rows]
+    signal = event.expected(made.observed.signal[None])[0, :rows]
+    ours, theirs = (event.with_values(v, event.sigma).brightness[~event.masked] for v in (signal, model))
+    level = float(ours @ theirs / (ours @ ours))
+    if not level > 0:
+        raise InputError(f"the fit gives no signal at the antennas of {event.name}; check it, and fit again")
+    shower = made.shower
+    check = ShowerCheck(
+        replace(fit, event=event, model=model, residuals=fit.residuals[:, kept]),
+        level * signal,
+        *(shower.xmax_gcm2, shower.l_gcm2, shower.r, energy_ev, shower.nucleons),
+        made.observed.sampling_noise,
+    )
+    own_unit = POWER_V2S if event.observation.response else FLUENCE_EV_M2
+    return (
+        check,
+        made,
+        energy_ev * math.sqrt(level * own_unit / event.model_unit) if event.model_unit else None,
+    )
+
+
+def _antennas_kept(event: Measurement) -> Array:
+    if len(event) <= _MOST_ANTENNAS:
+        return np.arange(len(event))
+    # At random, since a stride could fall in step with the layout.
+    return np.sort(np.random.default_rng(0).permutation(np.flatnonzero(~event.masked))[:_MOST_ANTENNAS])
+
+
+def _refitted(problem: Problem, start: dict[str, float], seed: int, progress: Progress) -> Result:
+    """The minimum that lies downhill from the start. A search might find a rival, which is no bias."""
+    progress("Refitting", 0.0)
+    x = problem.space.point(start)[None]
+    if len(problem.space):
+        x = descend(problem, Points.at(x, 0.01), 60).x
+    return make_result(problem, minima_among(problem, x, 1.0, 1, polished=len(problem.space) > 0), seed, ())
+
+
+def _own_files(result: Result) -> list[str]:
+    each = prefixes(result.joint, len(result.events))
+    return [VERIFICATION, *(f"{prefix}verify.{ending}" for prefix in each for ending in ("csv", "png"))]
+
+
+def _claim(result: Result, folder: Path, overwrite: bool) -> None:
+    check_writable(folder)
+    listed = json.loads((folder / "result.json").read_bytes()).get("files", ())
+    # A report that the fit did not write may be anyone's.
+    for name in (*_own_files(result), *({"report.html"} - set(listed))):
+        if (folder / name).exists() and not overwrite:
+            raise InputError(f"{folder} already holds {name}; pass --overwrite to replace it")
+
+
+def _save(verification: Verification, folder: Path, plots: bool, progress: Progress) -> None:
+    stale = [folder / name for name in _own_files(verification.result)]
+    with staging(folder, overwrite=True, stale=stale) as scratch:
+        write_footprints(verification, scratch)
+        if plots or (folder / "report.html").exists():
+            from stormfit.plots.gallery import write_figures
+            from stormfit.report.pages import write_report
+
+            progress("Drawing", 0.0)
+            own = write_figures(verification, scratch) if plots else []
+            with tempfile.TemporaryDirectory() as again:
+                figures = [*write_figures(verification.result, Path(again)), *own]
+                write_report(verification, figures, scratch / "report.html")
+        write_index(scratch / VERIFICATION, verification_record(verification))
