@@ -13,6 +13,7 @@ from numba.core.caching import CacheImpl
 import stormfit
 from stormfit import jit
 from stormfit.cli.terminal import working
+from stormfit.particles.jit import CASCADE_FILES
 from stormfit.simd import WIDTH, filled, largest, load, store, total
 
 PACKAGE = Path(stormfit.__file__).parent
@@ -26,9 +27,10 @@ def borrowed(source):
         if isinstance(node, ast.ImportFrom) and node.module.startswith("stormfit"):
             module = importlib.import_module(node.module)
             for name in node.names:
-                homes[name.asname or name.name] = getattr(
-                    getattr(module, name.name), "__file__", module.__file__
-                )
+                thing = vars(module).get(name.name)
+                if name.name not in vars(module):
+                    thing = importlib.import_module(f"{node.module}.{name.name}")
+                homes[name.asname or name.name] = getattr(thing, "__file__", module.__file__)
     # A module's own constant may be computed from a borrowed one.
     uses = {
         target.id: node.value
@@ -41,7 +43,7 @@ def borrowed(source):
         statement
         for node in tree.body
         if isinstance(node, ast.FunctionDef)
-        and {"kernel", "inlined"} & set(map(ast.unparse, node.decorator_list))
+        and {"kernel", "inlined", "part"} & set(map(ast.unparse, node.decorator_list))
         for statement in node.body
     ]
     files = set()
@@ -57,6 +59,13 @@ def test_no_kernel_depends_on_a_file_whose_change_numba_would_miss():
     files = set().union(*(borrowed(source) for source in sources if "stormfit.jit import" in source))
     assert PACKAGE / "simd.py" in files
     assert files <= set(jit.SHARED_FILES)
+
+
+def test_the_cascades_kernels_depend_only_on_the_files_of_their_checksum():
+    sources = [path.read_text(encoding="utf-8") for path in (PACKAGE / "particles").glob("*.py")]
+    files = set().union(*map(borrowed, sources))
+    assert PACKAGE / "particles" / "interactions.py" in files
+    assert files <= {*jit.SHARED_FILES, *CASCADE_FILES}
 
 
 def test_a_borrowed_constant_would_be_noticed():

@@ -3,6 +3,7 @@
 The kernels work in metres, MeV and g/cm². A time is given as the distance that light covers in it.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,7 @@ class Air(NamedTuple):
     magnetic: Vector
 
 
+@lru_cache(maxsize=4)
 def build_air(frame: Frame, field: ElectricField) -> Air:
     site, axes = frame.site, np.vstack([frame.axes, frame.v])
     heights_m = np.arange(LEVEL_M / 2, TOP_M, LEVEL_M)

@@ -8,9 +8,8 @@ import math
 
 from stormfit.particles.air import STANDARD_DENSITY
 from stormfit.particles.jit import part
-from stormfit.particles.stack import ELECTRON_CUT, PHOTON_CUT
+from stormfit.particles.stack import ELECTRON_CUT, ELECTRON_MASS, PHOTON_CUT
 
-ELECTRON_MASS = 0.510999
 # The values for dry air of the Particle Data Group.
 RADIATION_LENGTH = 36.62
 _EXCITATION = 85.7e-6

@@ -4,7 +4,6 @@ import math
 
 from stormfit.particles.chance import Particle, exponential, uniform
 from stormfit.particles.cross_sections import (
-    ELECTRON_MASS,
     bremsstrahlung_acceptance,
     compton_acceptance,
     compton_range,
@@ -14,7 +13,16 @@ from stormfit.particles.cross_sections import (
     pair_acceptance,
 )
 from stormfit.particles.jit import part
-from stormfit.particles.stack import ELECTRON, ELECTRON_CUT, PHOTON, PHOTON_CUT, POSITRON, Stack, spawn
+from stormfit.particles.stack import (
+    ELECTRON,
+    ELECTRON_CUT,
+    ELECTRON_MASS,
+    PHOTON,
+    PHOTON_CUT,
+    POSITRON,
+    Stack,
+    spawn,
+)
 from stormfit.particles.vectors import Vector, deflected, direction, plus, point, times, unit
 
 # The mean number of collisions in a step that are drawn one by one.

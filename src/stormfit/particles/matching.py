@@ -29,8 +29,8 @@ _PROTON_XMAX_GCM2, _ELONGATION_GCM2 = 692.0, 55.0
 _LEAST_NUCLEON_EV = 1e12
 # Each stage's effective energy, and how many of the best seeds enter it.
 _STAGES = (1e12, 24), (6e12, 6)
-_LAST_STAGE_EV, _LAST_MISS_GCM2 = 5e13, 6.0
-_MOST_ROUNDS = 12
+_LAST_STAGE_EV, _LAST_MISS_GCM2 = 5e13, 7.0
+_MOST_ROUNDS = 20
 # Showers have an L in this range, and a miss of L counts for this much of one of Xmax.
 _USUAL_L_GCM2, _L_WEIGHT = (210.0, 240.0), 0.7
 # The run that measures the noise, and the margin on its estimate.
@@ -105,12 +105,15 @@ def _matched(
     effective_ev = 0.0
     for primary in _candidates(request, xmax_gcm2, seed, lambda done: progress("Matching Xmax", done)):
         effective_ev = effective_ev or _effective_energy_ev(request, primary, noise, progress)
-        progress("Matching Xmax", 0.9)
-        trial = request.simulate(False, effective_energy_ev=min(effective_ev, _LAST_STAGE_EV), **primary)
-        if abs(trial.xmax_gcm2 - xmax_gcm2) < _LAST_MISS_GCM2:
-            shower = request.simulate(True, effective_energy_ev=effective_ev, progress=progress, **primary)
-            if abs(shower.xmax_gcm2 - xmax_gcm2) <= XMAX_TOLERANCE_GCM2:
-                return shower
+        # A last trial pays only before a long run.
+        if effective_ev > 2 * _STAGES[-1][0]:
+            progress("Matching Xmax", 0.9)
+            trial = request.simulate(False, effective_energy_ev=min(effective_ev, _LAST_STAGE_EV), **primary)
+            if not abs(trial.xmax_gcm2 - xmax_gcm2) < _LAST_MISS_GCM2:
+                continue
+        shower = request.simulate(True, effective_energy_ev=effective_ev, progress=progress, **primary)
+        if abs(shower.xmax_gcm2 - xmax_gcm2) <= XMAX_TOLERANCE_GCM2:
+            return shower
     raise InputError(
         f"no simulated shower of {request.energy_ev:.3g} eV comes within {XMAX_TOLERANCE_GCM2:g} g/cm² of "
         f"xmax_gcm2 = {xmax_gcm2:g} in this field; give a usual depth, 500 to 950, well above the ground"
@@ -135,7 +138,7 @@ def _candidates(
             order = np.argsort([request.miss(shower) for shower in showers])
             primaries = [primaries[i] for i in order]
         for primary, i in zip(primaries, order, strict=True):
-            if abs(showers[i].xmax_gcm2 - xmax_gcm2) < 2 * XMAX_TOLERANCE_GCM2:
+            if abs(showers[i].xmax_gcm2 - xmax_gcm2) < 2.5 * XMAX_TOLERANCE_GCM2:
                 yield primary
 
 

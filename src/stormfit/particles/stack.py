@@ -24,7 +24,8 @@ PARTICLE = np.dtype(
     ]
 )
 # The counts of entries in use, and the sums of energy in MeV: lost to ionisation, given to photons by
-# hadrons, and carried by the particles that fell below the cuts, landed or fell behind.
+# hadrons, and carried by the particles that fell below the cuts, landed or fell behind. A positron carries
+# the mass of its pair as well.
 LEDGER = np.dtype(
     [
         *((name, "i8") for name in ("waiting", "set_aside", "tracks")),
@@ -32,6 +33,7 @@ LEDGER = np.dtype(
     ]
 )
 
+ELECTRON_MASS = 0.510999  # MeV
 # Particles of less kinetic energy, in MeV, are not followed.
 ELECTRON_CUT = 0.4
 PHOTON_CUT = 1.0
@@ -105,11 +107,16 @@ def split_if_heavy(stack: Stack, particle: Particle) -> None:
 
 
 @part
+def drop(stack: Stack, weight: float, kind: int, energy: float) -> None:
+    stack.ledger.dropped += weight * (energy + 2 * ELECTRON_MASS * (kind == POSITRON))
+
+
+@part
 def spawn(stack: Stack, parent: Particle, kind: int, energy: float, towards: Vector) -> None:
     """Start a particle where its parent is, if it passes the cut and the thinning."""
     stream = random_bits(parent)
     if energy <= (PHOTON_CUT if kind == PHOTON else ELECTRON_CUT if kind <= POSITRON else HADRON_CUT):
-        stack.ledger.dropped += parent.weight * energy
+        drop(stack, parent.weight, kind, energy)
         return
     stack.particles[stack.ledger.waiting] = parent
     child = stack.particles[stack.ledger.waiting]

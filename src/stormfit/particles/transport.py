@@ -8,7 +8,6 @@ from stormfit.arrays import Array
 from stormfit.particles.air import MAX_LAG_M, Air, fly, height, level_at, mean_refractivity, move
 from stormfit.particles.chance import Particle, aside, exponential, uniform
 from stormfit.particles.cross_sections import (
-    ELECTRON_MASS,
     annihilation_rate,
     bremsstrahlung_bound,
     compton_bound,
@@ -29,11 +28,13 @@ from stormfit.particles.interactions import (
 from stormfit.particles.jit import kernel, part
 from stormfit.particles.stack import (
     ELECTRON_CUT,
+    ELECTRON_MASS,
     PHOTON,
     PHOTON_CUT,
     POSITRON,
     UNDECIDED,
     Stack,
+    drop,
     push,
     split_if_heavy,
     survives,
@@ -63,7 +64,7 @@ def _follow_photon(air: Air, stack: Stack, photon: Particle) -> None:
             return
         if photon.energy > PHOTON_CUT and not survives(stack, photon):
             return
-    stack.ledger.dropped += photon.weight * photon.energy
+    drop(stack, photon.weight, photon.kind, photon.energy)
 
 
 @part
@@ -156,7 +157,8 @@ def _one_track(air: Air, stack: Stack, lepton: Particle, tracks: Array) -> bool:
     tracks[CHARGE, track] = lepton.weight if lepton.kind == POSITRON else -lepton.weight
     tracks[HALF, track] = aside(lepton, 3) < 0.5 if lepton.half == UNDECIDED else lepton.half > 0
     if not alive:
-        stack.ledger.dropped += lepton.weight * lepton.energy
+        if lepton.energy > 0:  # or else it has annihilated
+            drop(stack, lepton.weight, lepton.kind, lepton.energy)
         return False
     return survives(stack, lepton)
 
