@@ -18,11 +18,11 @@ def test_one_track_radiates_the_closed_form(antenna, refractivity):
     start, step, beta, lag_m = np.array([3.0, -2.0, -4000.0]), np.array([1.5, -0.8, 20.0]), 0.99, 0.4
     duration_m = np.linalg.norm(step) / beta
     track = [*start, lag_m, refractivity, *(start + step), lag_m + duration_m - step[2], refractivity, -1, 0]
-    sampling = Sampling.covering(500, 300)
+    sampling = Sampling(step_ns=0.025, samples=10_240)
     receiver = Receiver(np.array([antenna]), sampling)
     receiver.add(np.array(track, np.float32)[:, None].copy(), 1)
     traces = field_of(receiver.spikes, sampling)
-    ghz = np.linspace(0.03, 0.15, 13)
+    ghz = np.linspace(0.03, 0.2, 18)
     found = traces[0, 0] @ np.exp(-2j * np.pi * np.outer(sampling.time_ns, ghz)) * sampling.step_ns * 1e-9
 
     # Zas, Halzen and Stanev: E(ω) = −iω·µ₀q/(4πR)·d⊥·sinc(ωΔt/2), delayed to the middle of the track.
@@ -35,7 +35,7 @@ def test_one_track_radiates_the_closed_form(antenna, refractivity):
         -1e-7 * 1.602177e-19 / distance * np.sinc(ghz * width_ns) * np.exp(-2j * np.pi * ghz * arrival_ns)
     )
     expected = np.outer(across[:2], -2e9j * np.pi * ghz * potential)
-    assert np.abs(found - expected).max() < 0.025 * np.abs(expected).max()
+    assert np.abs(found - expected).max() < 0.015 * np.abs(expected).max()
     assert not traces[1].any()
 
 

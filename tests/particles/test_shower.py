@@ -55,7 +55,9 @@ def test_layers_hold_below_their_tops_and_nodes_are_linear():
 
 
 def test_an_avalanche_is_refused_by_name():
-    with pytest.raises(InputError, match=r"600 kV/m at 8\.0 km exceeds the runaway threshold of 12\d kV/m"):
+    with pytest.raises(
+        InputError, match=r"600 kV/m at 8\.0 km exceeds the runaway threshold of 1[12]\d kV/m"
+    ):
         quick(ElectricField.from_layers([(8, 0, 0, -600)]), threads=1)
 
 

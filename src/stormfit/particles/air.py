@@ -22,8 +22,6 @@ LEVEL_M = 10.0
 MAX_LAG_M = 150.0
 # Dry air at 20 °C and 1 atm, in g/cm² per metre.
 STANDARD_DENSITY = 0.1205
-# Above this field, in air of that density, electrons multiply: Dwyer, Geophys. Res. Lett. 30, 2055 (2003).
-RUNAWAY_KVM = 284.0
 
 _LEVEL = np.dtype([(name, "f4") for name in ("density", "refractivity", "ex", "ey", "es", "strongest_force")])
 _LONGEST_FLIGHT_M = 500.0
@@ -51,10 +49,6 @@ def build_air(frame: Frame, field: ElectricField) -> Air:
     levels["ex"], levels["ey"], levels["es"] = electric.T
     levels["strongest_force"] = np.linalg.norm(electric, axis=1) + np.linalg.norm(magnetic)
     return Air(levels, tuple(axes[:, 2].tolist()), tuple(magnetic.tolist()))
-
-
-def runaway_threshold_kvm(frame: Frame, height_m: Array) -> Array:
-    return RUNAWAY_KVM * frame.site.atmosphere.density(frame.site.ground_m + height_m) / STANDARD_DENSITY
 
 
 @part

@@ -31,8 +31,8 @@ _LEAST_NUCLEON_EV = 1e12
 _STAGES = (1e12, 24), (6e12, 6)
 _LAST_STAGE_EV, _LAST_MISS_GCM2 = 5e13, 7.0
 _MOST_ROUNDS = 20
-# Showers have an L in this range, and a miss of L counts for this much of one of Xmax.
-_USUAL_L_GCM2, _L_WEIGHT = (210.0, 240.0), 0.7
+# L is sought within this range. Its miss may be this much at first, and this much more in each round.
+_TYPICAL_L_GCM2, _USUAL_L_GCM2, _L_MISS_GCM2 = 222.0, (210.0, 240.0), (12.0, 6.0)
 # The run that measures the noise, and the margin on its estimate.
 _PILOT_EV, _NOISE_MARGIN = 2e12, 1.15
 # At the default noise the work is held to this many tracks, where this many antennas double a track's cost.
@@ -59,11 +59,10 @@ class Request:
     def noise_of(self, shower: ParticleShower) -> float:
         return observe(shower.field_vm, shower.noise_vm, shower.time_ns, self.observation).sampling_noise
 
-    def miss(self, shower: ParticleShower) -> float:
-        """How far a shower is from the one wanted, in g/cm²."""
-        length = np.clip(self.l_gcm2 or np.mean(_USUAL_L_GCM2), *_USUAL_L_GCM2)
-        miss = math.hypot(shower.xmax_gcm2 - (self.xmax_gcm2 or 0), _L_WEIGHT * (shower.l_gcm2 - length))
-        return miss if math.isfinite(miss) else math.inf
+    def misses(self, shower: ParticleShower) -> tuple[float, float]:
+        """How far a shower's Xmax and L are from those wanted, in g/cm²."""
+        length = float(np.clip(self.l_gcm2 or _TYPICAL_L_GCM2, *_USUAL_L_GCM2))
+        return abs(shower.xmax_gcm2 - (self.xmax_gcm2 or 0)), abs(shower.l_gcm2 - length)
 
 
 def checked_noise(noise: float) -> float:
@@ -125,7 +124,7 @@ def _candidates(
 ) -> Iterator[dict[str, Any]]:
     """Primaries that are likely to have this Xmax, in rounds. Each round corrects the aim of the last."""
     rng, aim_gcm2 = np.random.default_rng(seed), xmax_gcm2
-    for _ in range(_MOST_ROUNDS):
+    for number in range(_MOST_ROUNDS):
         kind = _primary_for(aim_gcm2, request.energy_ev)
         primaries = [kind | {"seed": drawn} for drawn in rng.integers(2**48, size=_STAGES[0][1]).tolist()]
         for stage, (effective_ev, count) in enumerate(_STAGES):
@@ -135,10 +134,11 @@ def _candidates(
                 showers.append(request.simulate(False, effective_energy_ev=effective_ev, **primary))
             if stage == 0:
                 aim_gcm2 += np.nan_to_num(xmax_gcm2 - np.median([shower.xmax_gcm2 for shower in showers]))
-            order = np.argsort([request.miss(shower) for shower in showers])
+            order = np.argsort([math.hypot(*request.misses(shower)) for shower in showers])
             primaries = [primaries[i] for i in order]
         for primary, i in zip(primaries, order, strict=True):
-            if abs(showers[i].xmax_gcm2 - xmax_gcm2) < 2.5 * XMAX_TOLERANCE_GCM2:
+            depth, length = request.misses(showers[i])
+            if depth < 2.5 * XMAX_TOLERANCE_GCM2 and length < _L_MISS_GCM2[0] + number * _L_MISS_GCM2[1]:
                 yield primary
 
 

@@ -12,7 +12,7 @@ from stormfit.geometry.axis import build_axis
 from stormfit.geometry.frame import Frame
 from stormfit.limits import MAX_DISTANCE_M
 from stormfit.parallel import computing
-from stormfit.particles.air import LEVEL_M, build_air, runaway_threshold_kvm
+from stormfit.particles.air import LEVEL_M, build_air
 from stormfit.particles.cascade import Cascade, Runaway
 from stormfit.particles.chance import first_streams
 from stormfit.particles.field import ElectricField
@@ -22,6 +22,7 @@ from stormfit.particles.radiation import Sampling, field_of
 from stormfit.particles.stack import NUCLEON, PARTICLE, UNDECIDED
 from stormfit.progress import Progress, silent
 from stormfit.radio.observation import Observation
+from stormfit.shower.field import runaway_kvm
 
 FAIR_WEATHER = ElectricField()
 DEFAULT_ENERGY_EV = 1e17
@@ -191,7 +192,7 @@ def _above_threshold(frame: Frame, field: ElectricField) -> str:
     height_m = np.arange(LEVEL_M / 2, _PROFILE_HEIGHT_M, LEVEL_M)
     strength, threshold = (
         np.linalg.norm(field.at_height(height_m), axis=1),
-        runaway_threshold_kvm(frame, height_m),
+        runaway_kvm(frame.site, height_m),
     )
     worst = np.argmax(strength / threshold)
     if strength[worst] <= threshold[worst]:

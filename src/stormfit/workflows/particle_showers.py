@@ -52,7 +52,7 @@ def field_of(run: Run, values: Mapping[str, float], frame: Frame) -> ElectricFie
             across = np.hypot(x, y), np.degrees(np.arctan2(y, x))
         else:
             # A cloud that does not feel the field along the axis has no parameter for it.
-            given = getattr(tables[len(rows)], "along_kvm", None) if tables else None
+            given = tables[len(rows)].along_kvm if tables else None
             along = values.get(f"{point}.along_kvm", (given and given.value) or 0.0)
             across = values[f"{point}.field_kvm"], values[f"{point}.angle_deg"]
         rows.append((values[f"{point}.{height}"], *across, along))
@@ -104,7 +104,7 @@ def run_request(
     values = given_values(lay_out(run, [frame])[0])
     core_m = values["core_x_m"], values["core_y_m"]
     antennas_m = from_core(frame, frame.to_ground(np.column_stack([x_m, y_m])), core_m)
-    shower, energy = run.shower, getattr(run.shower, "energy_ev", None)
+    shower, energy = run.shower, run.shower.energy_ev
     by_size = shower.peak_particles and _EV_PER_PARTICLE * shower.peak_particles
     energy_ev = (energy and energy.value) or by_size or DEFAULT_ENERGY_EV
     xmax_gcm2 = values["xmax_gcm2"] if shower.xmax_gcm2 or run.profile else None

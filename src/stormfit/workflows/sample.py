@@ -24,7 +24,7 @@ from stormfit.sampling.ensembles import BLOCK_STEPS, Chains, run_chains, start_c
 from stormfit.sampling.posterior_density import Density
 from stormfit.sampling.starts import find_starts
 from stormfit.workflows.checkpoints import find_checkpoints
-from stormfit.workflows.inputs import checked_seed
+from stormfit.workflows.inputs import check_cloud, checked_seed
 from stormfit.workflows.save import write_pictures
 
 
@@ -80,11 +80,7 @@ def sample(
         raise InputError(f"ess = {ess} and max_steps = {max_steps} cannot be used; give 1 or more of each")
     seed = None if seed is None else checked_seed(seed)
     result = fit if isinstance(fit, Result) else load_result(fit)
-    if cloud is not None and str(cloud) != result.run.model.cloud:
-        raise InputError(
-            f"the fit was made with the cloud {result.run.model.cloud}, which its posterior must share; "
-            f"fit again with --cloud {cloud}, or leave the option out"
-        )
+    check_cloud(cloud, result.run, "posterior")
     folder = None if isinstance(fit, Result) else Path(fit) if Path(fit).is_dir() else Path(fit).parent
     files = find_checkpoints(folder, fingerprint(result), seed, overwrite) if folder else None
     with computing():

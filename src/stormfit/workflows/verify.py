@@ -166,6 +166,7 @@ def _refitted(problem: Problem, start: dict[str, float], seed: int, progress: Pr
     """The minimum that lies downhill from the start. A search might find a rival, which is no bias."""
     progress("Refitting", 0.0)
     x = problem.space.point(start)[None]
+    problem = problem.about(x[0])
     if len(problem.space):
         x = descend(problem, Points.at(x, 0.01), 60).x
     return make_result(problem, minima_among(problem, x, 1.0, 1, polished=len(problem.space) > 0), seed, ())
