@@ -127,7 +127,7 @@ def _reduce_frequencies(plan: Plan, trials: _Trials) -> tuple[list[Array], list[
 
     def reduce(at_radius: tuple[Array, Array]) -> tuple[Array, Array]:
         spectra, transfer = (array.reshape(n_k, -1) for array in at_radius)
-        basis = _leading(spectra @ spectra.conj().T, (plan.accuracy / 3) ** 2 * len(trials.weights))
+        basis = _leading(spectra @ spectra.conj().T, plan.dropped_power * len(trials.weights))
         reduced = basis.conj().T.astype(np.complex64) @ transfer
         return basis, reduced.reshape(basis.shape[1], 2, n_clouds, -1)
 
@@ -182,7 +182,7 @@ def build_cache(plan: Plan) -> RayCache:
         rows = np.empty((len(where), plan.n_clouds, n_sources), np.float32)
         for row, (i, m, imaginary) in zip(rows, where, strict=True):
             row[...] = (np.imag if imaginary else np.real)(maps[i][m, kind, :, :n_sources]) / float(scale[i])
-        first, middle, packed = _compress(rows, kind, trials, peaks, plan.accuracy / 1.2)
+        first, middle, packed = _compress(rows, kind, trials, peaks, plan.rank_error)
         last = np.zeros((len(packed), len(used)))
         last[:, used] = packed * scale[radius[used]]
         return Chain(*(np.ascontiguousarray(matrix, np.float32) for matrix in (first, middle, last)))

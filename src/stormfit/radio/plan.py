@@ -105,6 +105,16 @@ class Plan(ABC):
         return np.zeros(1)
 
     @property
+    def dropped_power(self) -> float:
+        """The share of the power at a radius that its modes may leave out."""
+        return (self.accuracy / 3) ** 2
+
+    @property
+    def rank_error(self) -> float:
+        """The rms error of the modes' amplitudes that the low-rank map may make, summed over the radii."""
+        return self.accuracy / 1.2
+
+    @property
     def n_clouds(self) -> int:
         """How many clouds the footprint is interpolated between."""
         return 1
