@@ -57,6 +57,10 @@ class KnownShower:
     def peak_particles(self) -> float:
         return float(self.tables["shower"]["peak_particles"])
 
+    @property
+    def energy_ev(self) -> float:
+        return float(self.tables["shower"]["energy_ev"])
+
     def save(self, path: Path) -> None:
         """The file appears whole or not at all."""
         arrays: dict[str, Any] = {name: getattr(self, name).astype(np.float32) for name in _ARRAYS}

@@ -33,19 +33,30 @@ class Assembly:
 
     def __init__(self, plan: Plan, modes: Array, counts: Array) -> None:
         self.plan, self.modes, self.counts = plan, modes, counts
+        self.block_ends = 2 * WIDTH * np.cumsum(counts)
         self._radial_grid = RADIUS_OFFSET_M, plan.radius_step
         self._oversampling = max(5 * plan.fineness, 4)
 
     def __call__(self, transverse: Array, charge: Array, rows: Array, x_m: Array, y_m: Array) -> Array:
-        """[row, (I, Q, U, V), antenna]. Of the rows, only the cores count."""
-        out = np.empty((len(rows), 4, len(x_m)))
+        """[row, (I, Q, U, V), antenna]. Of the rows, only the cores count.
+
+        The amplitudes may stop after any block of radii that lies beyond the antennas.
+        """
+        out, counts = np.empty((len(rows), 4, len(x_m))), self._counts_for(charge)
         rest = rows, x_m, y_m, *self._radial_grid, out
         if self.plan.observation.window_ns:
-            pulses = self._single_pulses if charge.dtype == np.float32 else self._pulses
-            windowed(transverse, charge, self.counts, pulses, self._half_window(self._oversampling), *rest)
+            pulses = self._pulses_for(charge)
+            windowed(transverse, charge, counts, pulses, self._half_window(self._oversampling), *rest)
         else:
-            whole_trace(transverse, charge, self.counts, *rest)
+            whole_trace(transverse, charge, counts, *rest)
         return out
+
+    def _counts_for(self, amplitudes: Array) -> Array:
+        return self.counts[: 1 + np.searchsorted(self.block_ends, amplitudes.shape[1])]
+
+    def _pulses_for(self, amplitudes: Array) -> Array:
+        pulses = self._single_pulses if amplitudes.dtype == np.float32 else self._pulses
+        return pulses[: WIDTH * len(self._counts_for(amplitudes))]
 
     def peak_power(self, transverse: Array, charge: Array, row: Array, x_m: float, y_m: float) -> float:
         """The largest sum of both analytic signals' squares at one antenna, in the output's unit per µs."""
@@ -111,9 +122,9 @@ class DipoleAssembly(Assembly):
     def __call__(self, transverse: Array, charge: Array, rows: Array, x_m: Array, y_m: Array) -> Array:
         """[row, dipole, antenna]."""
         out = np.empty((len(rows), 2, len(x_m)))
-        pulses = self._single_pulses if charge.dtype == np.float32 else self._pulses
+        counts, pulses = self._counts_for(charge), self._pulses_for(charge)
         half = self._half_window(self._oversampling)
-        dipole_powers(transverse, charge, self.counts, pulses, half, rows, x_m, y_m, *self._radial_grid, out)
+        dipole_powers(transverse, charge, counts, pulses, half, rows, x_m, y_m, *self._radial_grid, out)
         return out
 
     @cached_property

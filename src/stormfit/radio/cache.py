@@ -16,7 +16,6 @@ from stormfit.radio.plan import Plan
 from stormfit.shower import family as col
 from stormfit.simd import WIDTH
 
-_TRIALS = 900
 _TRIAL_LAYERS = 4
 # A peak within this distance of the axis is too narrow to set the scale of a measured footprint.
 _INNER_M = 20.0
@@ -69,7 +68,7 @@ class _Trials:
 
 def _draw_trials(plan: Plan) -> _Trials:
     rng = np.random.default_rng(0)
-    count = _TRIALS + 20 * plan.n_clouds
+    count = plan.n_trials
     low, high = np.array(plan.low), np.array(plan.high)
     # Stretched and clipped, so that the ends of each range are tried too.
     scalars = low + (high - low) * np.clip(rng.uniform(-0.05, 1.05, (count, col.N_SCALARS)), 0, 1)

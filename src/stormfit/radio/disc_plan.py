@@ -39,10 +39,29 @@ class DiscPlan(Plan):
 
     @cached_property
     def slopes(self) -> Array:
-        """Chebyshev nodes. Each one more lowers the error by a factor of about 12/tan(zenith)."""
-        steepest = math.tan(math.radians(self.family.frame.zenith_deg))
-        count = max(1, math.ceil(math.log(self.accuracy) / math.log(steepest / 12 + 1e-9)))
-        return steepest * np.cos(np.pi * (np.arange(count) + 0.5) / count)
+        """Chebyshev nodes. Each one more lowers the error by a factor of about 5.5/sin(zenith)."""
+        zenith = math.radians(self.family.frame.zenith_deg)
+        count = max(1, math.ceil(math.log(self.accuracy) / math.log(math.sin(zenith) / 5.5 + 1e-9)))
+        return math.tan(zenith) * np.cos(np.pi * (np.arange(count) + 0.5) / count)
+
+    @property
+    def dropped_power(self) -> float:
+        """The modes are orthogonal, so a missing one costs little more than its own power."""
+        return self.accuracy / 8
+
+    @property
+    def rank_error(self) -> float:
+        """So that the rms error at each radius is about the accuracy."""
+        return 0.8 * self.accuracy * math.sqrt(len(self.radii_m) * len(self.slopes))
+
+    @property
+    def radius_step(self) -> float:
+        """The discs have no sharp core, and the particles' memory rounds the ends of a field at nodes."""
+        return 0.5 / self.fineness * min(80 / self.observation.band_mhz[1], 1.5) ** 0.5
+
+    @property
+    def n_trials(self) -> int:
+        return 600
 
     @property
     def n_shapes(self) -> int:

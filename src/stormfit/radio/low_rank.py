@@ -1,5 +1,6 @@
 """A compressed linear map: three small matrices, applied one after another."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -24,15 +25,16 @@ class Chain:
     middle: Array
     last: Array
 
-    def __call__(self, sources: Array, weights: Array) -> Array:
-        """sources[shower and component, :] and weights[shower, cloud] to [shower and component, :]."""
+    def __call__(self, sources: Array, weights: Array, parts: Sequence[slice]) -> list[Array]:
+        """sources[shower and component, :] and weights[shower, cloud] to these parts of the outputs."""
         if sources.dtype == np.float64:
-            return _apply(sources, weights, *self._strips)
+            whole = _apply(sources, weights, *self._strips)
+            return [np.ascontiguousarray(whole[:, part]) for part in parts]
         reduced = sources @ self.first
         if weights.shape[1] > 1:
             by_cloud = (reduced @ self.middle).reshape(len(weights), -1, weights.shape[1], len(self.last))
             reduced = (weights.astype(np.float32)[:, None, None] @ by_cloud).reshape(len(sources), -1)
-        return reduced @ self.last
+        return [reduced @ self.last[:, part] for part in parts]
 
     @cached_property
     def _strips(self) -> tuple[Array, ...]:

@@ -115,6 +115,11 @@ class Plan(ABC):
         return self.accuracy / 1.2
 
     @property
+    def n_trials(self) -> int:
+        """How many trial showers the compression learns from."""
+        return 900 + 20 * self.n_clouds
+
+    @property
     def n_clouds(self) -> int:
         """How many clouds the footprint is interpolated between."""
         return 1

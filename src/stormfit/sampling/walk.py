@@ -42,7 +42,7 @@ class _Jumps:
 
 
 def _slide(mixture: Mixture, rng: np.random.Generator, points: Array, _: object) -> tuple[Array, Array]:
-    """Dataset of the way to a fresh draw. It frees a walker from a place that the mixture all but misses."""
+    """Part of the way to a fresh draw. It frees a walker from a place that the mixture all but misses."""
     drawn, old = mixture.slide(points, np.exp(rng.uniform(*_TURNS, len(points))), rng)
     return drawn, old - mixture.log_density(drawn)
 

@@ -1,0 +1,78 @@
+"""Measure by how much single showers depart from the tuned cloud, on showers that the tuning has not seen."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from stormfit.arrays import Array
+from stormfit.calibration.known_shower import KnownShower
+from stormfit.calibration.observing import observed
+from stormfit.inference.model_error import distortions
+from stormfit.inference.problem import build_problem
+from stormfit.progress import Progress, silent
+from stormfit.settings.run import Run
+from stormfit.shower.clouds.calibration import Calibration, Scatter
+
+# A little noise keeps the likelihood valid at the faintest antennas, and hides little of the cloud's error.
+_ERROR_AT_PEAK = 0.015
+# The sizes are measured to about this factor before any shower has been seen.
+_PRIOR_LOG_WIDTH = 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class Miss:
+    """One shower's residuals at its true values, projected on the distortions, and its energy's ratio."""
+
+    kinds: list[str]
+    overlaps: Array
+    projections: Array
+    log_energy_ratio: float
+
+    @classmethod
+    def of(cls, known: KnownShower, calibration: Calibration) -> "Miss":
+        event = observed(known, _ERROR_AT_PEAK, np.random.default_rng(0))
+        run = Run(**known.tables).updated(
+            model={"cloud": "cascade", "calibration": calibration.model_dump()}, fit={"optimise": False}
+        )
+        problem = build_problem([event], run)
+        (dataset,), values = problem.datasets, problem.space.values(np.empty((1, 0)))
+        row, plain = dataset.layout.rows(values)[0], dataset.likelihood.plain_residuals
+        found = list(distortions(dataset.model, row, event.x_m, event.y_m, plain))
+        changes = np.concatenate([part for _, part in found])
+        residuals = plain(dataset.model.observe(row[None], event.x_m, event.y_m))[0]
+        ratio = problem.energies(values)["energy_ev"][0] / known.energy_ev
+        kinds = [kind for kind, part in found for _ in part]
+        return cls(kinds, changes @ changes.T, changes @ residuals, float(np.log(ratio)))
+
+    def deviance(self, sizes: dict[str, float]) -> float:
+        """−2 ln L but for a constant, with the distortions integrated out."""
+        rms = np.array([sizes.get(kind, 1.0) for kind in self.kinds])
+        root = np.linalg.cholesky(np.eye(len(rms)) + rms[:, None] * self.overlaps * rms)
+        explained = np.linalg.solve(root, rms * self.projections)
+        return float(2 * np.log(root.diagonal()).sum() - explained @ explained)
+
+
+def likeliest_scatter(misses: Sequence[Miss], start: Scatter) -> Scatter:
+    from scipy.optimize import minimize
+
+    kinds = [kind for kind in Scatter.model_fields if kind != "energy"]
+    guess = np.log([getattr(start, kind) for kind in kinds])
+
+    def cost(logs: Array) -> float:
+        sizes = dict(zip(kinds, np.exp(logs), strict=True))
+        return sum(miss.deviance(sizes) for miss in misses) + (((logs - guess) / _PRIOR_LOG_WIDTH) ** 2).sum()
+
+    best = minimize(cost, guess, method="L-BFGS-B", options={"eps": 1e-4, "ftol": 1e-6}).x
+    energy = float(np.sqrt(np.mean([miss.log_energy_ratio**2 for miss in misses])))
+    return Scatter(**dict(zip(kinds, np.exp(best).tolist(), strict=True)), energy=energy)
+
+
+def measure_scatter(
+    calibration: Calibration, showers: Sequence[KnownShower], progress: Progress = silent
+) -> Scatter:
+    misses = []
+    for number, known in enumerate(showers):
+        progress("Measuring the cloud's error", number / len(showers))
+        misses.append(Miss.of(known, calibration))
+    return likeliest_scatter(misses, calibration.model_error)
