@@ -23,6 +23,10 @@ _STAGES = (24, 8, 0.004), (72, 3, 0.007), (None, 2, 0.012), (None, 2, 0.012)
 _OWN_STEPS, _OWN_STIFFNESS = 8, 0.05
 # With fewer showers than this none is held out, and the cloud's error stays that of the built-in calibration.
 FEWEST_TO_HOLD_OUT = 20
+# Xmax has a long tail of deep showers, which a Gaussian prior of its own width would punish too hard.
+_LONG_TAIL = 1.25
+# A profile shows its shape only if the ground lies this far beyond its maximum.
+_SEEN_GCM2 = 350.0
 _HEIGHTS_M = np.arange(0, 20_000, 20.0)
 
 
@@ -31,12 +35,14 @@ def _energy_ev(showers: Sequence[KnownShower]) -> float:
     return float(np.median([k.energy_ev / k.peak_particles / k.tables["shower"]["l_gcm2"] for k in showers]))
 
 
-def _priors(showers: Sequence[KnownShower]) -> Priors:
-    """Half the central 90% over 1.645, which a few odd profiles do not sway as they would the variance."""
-    priors = {}
-    for key in Priors.model_fields:
-        low, middle, high = np.quantile([known.tables["shower"][key] for known in showers], [0.05, 0.5, 0.95])
-        priors[key] = float((low + 2 * middle + high) / 4), float((high - low) / 3.29)
+def _priors(tuning: Sequence[KnownShower], quiet: Sequence[KnownShower]) -> Priors:
+    """Sampling noise blurs R and L, so they come from the quiet showers, and their odd few are ignored."""
+    xmax = np.array([known.tables["shower"]["xmax_gcm2"] for known in tuning])
+    priors = {"xmax_gcm2": (float(xmax.mean()), float(_LONG_TAIL * xmax.std()))}
+    whole = [k for k in quiet if k.shower.axis.ground_depth_gcm2 > k.shower.profile.xmax_gcm2 + _SEEN_GCM2]
+    for key in ("r", "l_gcm2"):
+        low, middle, high = np.quantile([known.tables["shower"][key] for known in whole], [0.16, 0.5, 0.84])
+        priors[key] = float(middle), float((high - low) / 2)
     return Priors(**priors)
 
 
@@ -66,9 +72,15 @@ def _specimens(showers: Sequence[KnownShower]) -> list[Specimen]:
     return [Specimen(known, _most_mhz(known)) for known in showers]
 
 
-def described(calibration: Calibration, showers: Sequence[KnownShower], source: str) -> Calibration:
+def described(
+    calibration: Calibration, tuning: Sequence[KnownShower], quiet: Sequence[KnownShower], source: str
+) -> Calibration:
     """With the priors, the energy scale and the range of these showers."""
-    changes = {"priors": _priors(showers), "energy_ev": _energy_ev(showers), "coverage": _coverage(showers)}
+    changes = {
+        "priors": _priors(tuning, quiet),
+        "energy_ev": _energy_ev(tuning),
+        "coverage": _coverage(tuning),
+    }
     return calibration.model_copy(update={**changes, "source": source})
 
 
@@ -79,7 +91,7 @@ def calibrate_afresh(
         calibration, specimens = first_guess(), _specimens(tuning)
         for count, steps, stiffness in _STAGES:
             calibration = tune(calibration, specimens[:count], steps, stiffness, first_guess(), progress)
-        calibration = described(calibration, tuning, source)
+        calibration = described(calibration, tuning, held_out, source)
         return calibration.model_copy(
             update={"model_error": measure_scatter(calibration, held_out, progress)}
         )

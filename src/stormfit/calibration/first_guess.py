@@ -7,6 +7,8 @@ import numpy as np
 from stormfit.shower.clouds.calibration import Calibration
 from stormfit.shower.clouds.cascade import TERMS
 
+# No shower of our own can show this error. The engine's drift differs by up to so much from that of Geant4.
+ENGINE_ERROR = 0.07
 _CURRENT_WIDTHS_M = np.geomspace(1.2, 40, 5)
 _CHARGE_WIDTHS_M = np.geomspace(2, 20, 3)
 
@@ -32,7 +34,7 @@ def first_guess() -> Calibration:
             "priors": {"xmax_gcm2": (660, 80), "r": (0.26, 0.04), "l_gcm2": (222, 10)},
             "model_error": {
                 **dict.fromkeys(("profile", "lateral", "turn", "stray_current", "charge", "asymmetry"), 0.03),
-                **{"delay_gcm2": 2.0, "energy": 0.05},
+                **{"delay_gcm2": 2.0, "growth": 3.0, "engine": ENGINE_ERROR, "energy": 0.05},
             },
             "coverage": unknown,
             "current": [

@@ -4,8 +4,7 @@ import numpy as np
 
 from stormfit.calibration.known_shower import KnownShower
 from stormfit.events.event import Event
-from stormfit.events.measurement import LOFAR_BAND_MHZ
-from stormfit.particles.shower import stokes_of
+from stormfit.particles.observe import observe
 from stormfit.radio.noise import Noise, noise_modes
 from stormfit.radio.observation import Observation
 
@@ -21,7 +20,9 @@ def observed(
 
     The errors also count the simulation's sampling noise, averaged over antennas at like distances.
     """
-    stokes, sampling = (stokes_of(t, known.time_ns, LOFAR_BAND_MHZ) for t in (known.field_vm, known.noise_vm))
+    stokes, sampling = (
+        observe(t, 0 * t, known.time_ns, Observation()).signal for t in (known.field_vm, known.noise_vm)
+    )
     modes = noise_modes(Observation())
     noise = Noise(error_at_peak**2 / 2 * stokes[0].max(), modes)
     values = noise.added_to(stokes, rng)

@@ -22,11 +22,14 @@ _PRIOR_LOG_WIDTH = 0.7
 
 @dataclass(frozen=True, eq=False)
 class Miss:
-    """One shower's residuals at its true values, projected on the distortions, and its energy's ratio."""
+    """One shower's residuals at its true values, and the ratio of the energy found to the true one.
+
+    ``changes`` [growth, distortion, value] are the distortions' effects for a growth of 0 and of 1.
+    """
 
     kinds: list[str]
-    overlaps: Array
-    projections: Array
+    changes: Array
+    residuals: Array
     log_energy_ratio: float
 
     @classmethod
@@ -38,34 +41,37 @@ class Miss:
         problem = build_problem([event], run)
         (dataset,), values = problem.datasets, problem.space.values(np.empty((1, 0)))
         row, plain = dataset.layout.rows(values)[0], dataset.likelihood.plain_residuals
-        found = list(distortions(dataset.model, row, event.x_m, event.y_m, plain))
-        changes = np.concatenate([part for _, part in found])
+        found = [list(distortions(dataset.model, row, event.x_m, event.y_m, plain, g)) for g in (0, 1)]
+        changes = np.array([np.concatenate([part for _, part in one]) for one in found])
         residuals = plain(dataset.model.observe(row[None], event.x_m, event.y_m))[0]
         ratio = problem.energies(values)["energy_ev"][0] / known.energy_ev
-        kinds = [kind for kind, part in found for _ in part]
-        return cls(kinds, changes @ changes.T, changes @ residuals, float(np.log(ratio)))
+        kinds = [kind for kind, part in found[0] for _ in part]
+        return cls(kinds, changes, residuals, float(np.log(ratio)))
 
     def deviance(self, sizes: dict[str, float]) -> float:
         """−2 ln L but for a constant, with the distortions integrated out."""
+        from scipy.linalg import solve_triangular
+
         rms = np.array([sizes.get(kind, 1.0) for kind in self.kinds])
-        root = np.linalg.cholesky(np.eye(len(rms)) + rms[:, None] * self.overlaps * rms)
-        explained = np.linalg.solve(root, rms * self.projections)
+        changes = rms[:, None] * (self.changes[0] + sizes["growth"] * (self.changes[1] - self.changes[0]))
+        root = np.linalg.cholesky(np.eye(len(rms)) + changes @ changes.T)
+        explained = solve_triangular(root, changes @ self.residuals, lower=True)
         return float(2 * np.log(root.diagonal()).sum() - explained @ explained)
 
 
 def likeliest_scatter(misses: Sequence[Miss], start: Scatter) -> Scatter:
     from scipy.optimize import minimize
 
-    kinds = [kind for kind in Scatter.model_fields if kind != "energy"]
+    kinds = [kind for kind in Scatter.model_fields if kind not in ("energy", "engine")]
     guess = np.log([getattr(start, kind) for kind in kinds])
 
     def cost(logs: Array) -> float:
-        sizes = dict(zip(kinds, np.exp(logs), strict=True))
+        sizes = dict(zip(kinds, np.exp(logs), strict=True), engine=0.0)
         return sum(miss.deviance(sizes) for miss in misses) + (((logs - guess) / _PRIOR_LOG_WIDTH) ** 2).sum()
 
     best = minimize(cost, guess, method="L-BFGS-B", options={"eps": 1e-4, "ftol": 1e-6}).x
     energy = float(np.sqrt(np.mean([miss.log_energy_ratio**2 for miss in misses])))
-    return Scatter(**dict(zip(kinds, np.exp(best).tolist(), strict=True)), energy=energy)
+    return Scatter(**dict(zip(kinds, np.exp(best).tolist(), strict=True)), energy=energy, engine=start.engine)
 
 
 def measure_scatter(

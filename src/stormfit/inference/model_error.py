@@ -15,7 +15,8 @@ import numpy as np
 from stormfit.arrays import Array
 from stormfit.radio.disc_plan import DiscPlan
 from stormfit.radio.model import Model
-from stormfit.shower.family import CORE_X, CORE_Y, N_SCALARS
+from stormfit.shower.clouds.cascade import TERMS
+from stormfit.shower.family import CORE_X, CORE_Y, N_SCALARS, XMAX
 from stormfit.shower.inline import DEPTH
 
 # The distortions are bumps in depth, this far apart in g/cm², out to _REACH_GCM2 either side of the maximum.
@@ -79,6 +80,9 @@ def _source_distortions(plan: DiscPlan, row: Array) -> Iterator[tuple[str, Array
     def disc_by_disc(sources: Array) -> Array:
         return (np.eye(len(sources))[:, None, :, None] * (long * sources)).reshape(-1, *sources.shape)
 
+    # The simulation behind the calibration has errors of its own, which all its showers share.
+    yield of_current("engine", np.eye(len(current))[:, :, None] * current)
+    yield of_charge("engine", charge[None])
     yield "profile", medium * current, medium * charge
     yield of_current("lateral", disc_by_disc(current))
     yield of_current("turn", 1j * medium * current)
@@ -90,20 +94,36 @@ def _source_distortions(plan: DiscPlan, row: Array) -> Iterator[tuple[str, Array
     yield of_current("asymmetry", np.concatenate([current[None], 1j * current[None]]))
 
 
+def _disturbance(plan: DiscPlan, row: Array) -> Array:
+    """How far the field has taken the shower from fair weather, at each point: about 1 where it is strong."""
+    depth, thin, _ = plan.grid.source_air
+    terms = plan.cloud.terms(depth, thin, row[XMAX], plan.grid.remembered(row[None])[0])
+    return np.hypot(terms[TERMS.index("late heat")], terms[TERMS.index("along")])
+
+
 def distortions(
-    model: Model, row: Array, x_m: Array, y_m: Array, residuals: Callable[[Array, float], Array]
+    model: Model,
+    row: Array,
+    x_m: Array,
+    y_m: Array,
+    residuals: Callable[[Array, float], Array],
+    growth: float,
 ) -> Iterator[tuple[str, Array]]:
     """Each kind of distortion with its changes of the residuals [:, value], for an rms of 1.
 
     ``residuals`` takes the model's output [shower, quantity, antenna] and a further factor on its scale.
+    A strong field makes the distortions larger, by about the factor 1 + ``growth``.
     """
     plan = model.plan
     assert isinstance(plan, DiscPlan)
     (across,), (charge,) = plan.grid.sources(row[None], np.float64)
 
-    def observe(current_changes: Array, charge_changes: Array) -> Array:
-        moved = across + _SMALL * np.stack([current_changes.real, current_changes.imag], axis=1)
-        return model.observe_sources(moved, charge + _SMALL * charge_changes, row, x_m, y_m)
+    disturbance = _disturbance(plan, row)
+
+    def observe(current_changes: Array, charge_changes: Array, kind: str) -> Array:
+        amplitude = _SMALL * (1 if kind == "engine" else 1 + growth * disturbance)
+        moved = across + amplitude * np.stack([current_changes.real, current_changes.imag], axis=1)
+        return model.observe_sources(moved, charge + amplitude * charge_changes, row, x_m, y_m)
 
     plain = model.observe(row[None], x_m, y_m)
     here = residuals(plain, 1.0)
@@ -111,7 +131,7 @@ def distortions(
     at_once = max(1, _MOST_VALUES // plain.size)
     for kind, currents, charges in _source_distortions(plan, row):
         for start in range(0, len(currents), at_once):
-            changed = observe(currents[start : start + at_once], charges[start : start + at_once])
+            changed = observe(currents[start : start + at_once], charges[start : start + at_once], kind)
             if kind == "asymmetry":
                 changed = np.concatenate([plain + (changed - plain) * h for h in _harmonics(row, x_m, y_m)])
             yield kind, (residuals(changed, 1.0) - here) / _SMALL
@@ -131,5 +151,5 @@ def model_error(
     """The error about the shower of this row."""
     assert isinstance(model.plan, DiscPlan)
     sizes = dict(model.plan.cloud.calibration.model_error) | {"scale": _SCALE_RMS}
-    found = distortions(model, row, x_m, y_m, residuals)
+    found = distortions(model, row, x_m, y_m, residuals, sizes["growth"])
     return ModelError.spanning(np.concatenate([sizes[kind] * changes for kind, changes in found]))

@@ -15,6 +15,9 @@ from stormfit.shower.field import runaway_kvm
 # The runaway threshold bends with height, so it cannot be a linear limit. It is a wall this soft instead.
 _WALL_WIDTH = 0.02
 _HEIGHTS_KM = np.linspace(0, 30, 61)
+# Balloons seldom find fields beyond 100 to 150 kV/m. The prior of the strength across the axis is
+# 1/(1 + (E/E₀)⁴): level for usual fields, and with a tail that data can overrule.
+RARE_FIELD_KVM = 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,9 +67,15 @@ def runaway_shares(
     return [name for group in groups for name in group], shares
 
 
+def _rarity(strengths_kvm: Array) -> Array:
+    return np.sqrt(2 * np.log1p((strengths_kvm / RARE_FIELD_KVM) ** 4))
+
+
 def field_priors(run: Run, space: Space, site: Site) -> tuple[JointPrior, ...]:
-    """Keep each field below the runaway threshold at its layer's top, where the air is thinnest."""
+    """Keep each field below the runaway threshold at its layer's top, and make very strong ones rare."""
     if not (points := limited_by_runaway(run, space)):
         return ()
     names, shares = runaway_shares(space, points, site)
-    return (JointPrior(tuple(names), lambda values: np.maximum(shares(values) - 1, 0) / _WALL_WIDTH),)
+    wall = JointPrior(tuple(names), lambda values: np.maximum(shares(values) - 1, 0) / _WALL_WIDTH)
+    strengths = tuple(name for name in names if name.endswith("field_kvm"))
+    return (wall, JointPrior(strengths, _rarity)) if strengths else (wall,)

@@ -1,7 +1,8 @@
 """A problem's posterior density, in coordinates that suit a sampler.
 
 A field whose strength and angle are both free is sampled as two components, which have no seam at ±180° and
-no singularity at zero. The prior stays flat in strength and in angle.
+no singularity at zero. The prior stays flat in strength and in angle. With a calibrated cloud the
+strength saturates, and is known only to a factor, so there the components' length is its logarithm.
 """
 
 from dataclasses import dataclass
@@ -16,6 +17,8 @@ from stormfit.sampling.starts import SamplerStart
 
 # Single precision is good to about 1e-6 of the peak, which only errors smaller than this would notice.
 _FINEST_ERROR = 1e-3
+# The length of the components is K·ln(1 + strength/K), with this K.
+_KNEE_KVM = 15.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,13 +38,27 @@ class Density:
         signal = max(event.brightness.max() / event.sigma.min() for event in events)
         return bool(signal < 1 / _FINEST_ERROR)
 
+    @cached_property
+    def _logarithmic(self) -> bool:
+        return self.problem.layouts[0].family.cloud.calibrated
+
+    def _length(self, strength: Array) -> tuple[Array, Array]:
+        """The length of the components for this strength, and its derivative."""
+        if not self._logarithmic:
+            return strength, np.ones_like(strength)
+        return _KNEE_KVM * np.log1p(strength / _KNEE_KVM), 1 / (1 + strength / _KNEE_KVM)
+
+    def _log_jacobian(self, x: Array) -> Array:
+        length, slope = self._length(x[..., self.problem.space.strengths])
+        return np.log(length * slope + 1e-12).sum(axis=-1)
+
     def _values(self, points: Array) -> Array:
         space, x = self.problem.space, np.array(points)
         along, across = points[..., space.strengths], points[..., space.angles]
-        x[..., space.strengths], x[..., space.angles] = (
-            np.hypot(along, across),
-            np.degrees(np.arctan2(across, along)),
-        )
+        length = np.hypot(along, across)
+        if self._logarithmic:
+            length = _KNEE_KVM * np.expm1(np.minimum(length / _KNEE_KVM, 50))
+        x[..., space.strengths], x[..., space.angles] = length, np.degrees(np.arctan2(across, along))
         return x
 
     def _allowed(self, x: Array) -> Array:
@@ -55,13 +72,12 @@ class Density:
         x = self._values(points)
         inside, out = self._allowed(x), np.full(len(x), -np.inf)
         x = x[inside]
-        jacobian = np.log(x[:, self.problem.space.strengths] + 1e-12).sum(axis=1)
-        out[inside] = -self.problem.cost(x, self._single_precision) / 2 - jacobian
+        out[inside] = -self.problem.cost(x, self._single_precision) / 2 - self._log_jacobian(x)
         return out
 
     def log_posterior(self, log_prob: Array, physical: Array) -> Array:
         """The density in the physical parameters: −χ²/2, less the Gaussian priors' penalties."""
-        return log_prob + np.log(physical[..., self.problem.space.strengths] + 1e-12).sum(axis=-1)
+        return log_prob + self._log_jacobian(physical)
 
     def physical(self, points: Array, burn_in: int = 0) -> Array:
         """The free parameters. Each angle is cut opposite its mean, and has its median within ±180°."""
@@ -83,8 +99,12 @@ class Density:
         centre[self._lone_angles] = self.best[self._lone_angles] + wrap((x - self.best)[self._lone_angles])
         for i, j in zip(space.strengths, space.angles, strict=True):
             cos, sin = np.cos(np.radians(x[j])), np.sin(np.radians(x[j]))
-            centre[[i, j]] = x[i] * cos, x[i] * sin
-            turn[np.ix_([i, j], [i, j])] = [[cos, -sin], [sin, cos]]
+            length, slope = self._length(x[i])
+            centre[[i, j]] = length * cos, length * sin
+            turn[np.ix_([i, j], [i, j])] = np.array([[cos, -sin], [sin, cos]]) * [
+                slope,
+                length / x[i] if x[i] else 1,
+            ]
         return centre, turn @ covariance @ turn.T
 
 

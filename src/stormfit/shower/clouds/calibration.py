@@ -76,6 +76,8 @@ class Scatter(_Constants):
     stray_current: float
     charge: float
     asymmetry: float
+    growth: float
+    engine: float
     energy: float
 
 
