@@ -16,7 +16,7 @@ import stormfit
 
 SEED = 5
 # A coarse model and few starts: these tests are about files and processes, not about fields.
-RUN = "[model]\naccuracy = 0.01\n[fit]\nstarts = 2\nlayers = 1\n"
+RUN = "[model]\ncloud = 'v5'\naccuracy = 0.01\n[fit]\nstarts = 2\nlayers = 1\n"
 _RADII_M = np.repeat([40.0, 80.0, 120.0], 4)
 _ANGLES = np.arange(12) * np.pi / 2 + _RADII_M
 
@@ -25,7 +25,7 @@ _ANGLES = np.arange(12) * np.pi / 2 + _RADII_M
 def _text(number):
     run = stormfit.Run(
         shower={"zenith_deg": 15, "azimuth_deg": 40, "xmax_gcm2": 620},
-        model={"accuracy": 0.01},
+        model={"cloud": "v5", "accuracy": 0.01},
         layer=[{"top_km": 5, "field_kvm": 50, "angle_deg": 40 + 30 * number}],
     )
     with tempfile.TemporaryDirectory() as folder:

@@ -25,7 +25,7 @@ VECTORS = [
 
 def run(zenith_deg=30, azimuth_deg=0, **tables):
     shower = {"zenith_deg": zenith_deg, "azimuth_deg": azimuth_deg, "xmax_gcm2": 620, "core_m": [30, -20]}
-    return Run(shower=shower, model={"accuracy": 0.05}, **tables)
+    return Run(shower=shower, model={"cloud": "v5", "accuracy": 0.05}, **tables)
 
 
 @cache

@@ -1,11 +1,11 @@
-"""The simulated events of data/, and fits to them that several test modules share."""
+"""The events that the cloud v5 simulated, and fits to them that several test modules share."""
 
 from functools import cache
 from pathlib import Path
 
 import stormfit
 
-DATA = Path(__file__).resolve().parents[1] / "data"
+DATA = Path(__file__).resolve().parent / "v5_events"
 TWO_LAYERS, THREE_LAYERS, FAIR = (
     DATA / f"simulated-{name}.csv" for name in ("two-layers", "three-layers", "fair")
 )
@@ -25,7 +25,7 @@ def truth(event):
 
 @cache
 def two_layer_fit():
-    return stormfit.fit(TWO_LAYERS, layers=2)
+    return stormfit.fit(TWO_LAYERS, layers=2, cloud="v5")
 
 
 def pull(result, name, true_value):

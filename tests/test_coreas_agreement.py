@@ -1,4 +1,4 @@
-"""The model against two CoREAS showers that it was not tuned to. benchmarks/coreas.py has the figures."""
+"""The cloud v5 against two CoREAS showers that it was not tuned to. benchmarks/coreas.py has the figures."""
 
 import numpy as np
 import pytest
@@ -18,7 +18,7 @@ def name(request):
 
 @pytest.fixture(scope="module")
 def result(real_data, name):
-    run = stormfit.Run(shower={"r": 0.25, "l_gcm2": 225})
+    run = stormfit.Run(model={"cloud": "v5"}, shower={"r": 0.25, "l_gcm2": 225})
     return stormfit.fit(real_data / "coreas" / name, run, layers=0)
 
 
@@ -58,7 +58,7 @@ def test_the_core_is_found_within_10_m(result):
 
 
 def test_the_default_profile_gives_a_shallower_xmax(real_data, name, result):
-    default = stormfit.fit(real_data / "coreas" / name, layers=0)
+    default = stormfit.fit(real_data / "coreas" / name, layers=0, cloud="v5")
     assert 20 < result.values["xmax_gcm2"] - default.values["xmax_gcm2"] < 50
 
 
@@ -69,6 +69,8 @@ def test_the_unfiltered_pulse_points_the_way_that_coreas_has_it(real_data):
     antenna = np.hypot(event.x_m, event.y_m - 250).argmin()
     coreas = plane_trace(event.frame, select_observers(read_raw(path))[0][antenna])
     shower = {"zenith_deg": event.zenith_deg, "azimuth_deg": event.azimuth_deg, "xmax_gcm2": 755, "r": 0.25}
-    model = stormfit.pulse(stormfit.Run(shower=shower, site=vars(event.site)), 0, 250, filtered=False)
+    model = stormfit.pulse(
+        stormfit.Run(shower=shower, site=vars(event.site)), 0, 250, filtered=False, cloud="v5"
+    )
     ours, theirs = (field[[0, 1], np.abs(field).argmax(axis=1)] for field in (model.field_vm[0], coreas))
     assert ours / np.linalg.norm(ours) == pytest.approx(theirs / np.linalg.norm(theirs), abs=0.03)

@@ -6,7 +6,7 @@ import shutil
 import subprocess
 import sys
 
-from examples import FAIR
+import stormfit
 
 
 def run(*arguments, **how):
@@ -25,14 +25,16 @@ def test_a_wheel_simulates_and_fits_with_no_writable_home_or_install(root, tmp_p
         (package.parent / "__pycache__").touch()
     inherited = {k: v for k, v in os.environ.items() if not k.startswith(("NUMBA_", "MPL", "XDG_"))}
     how = {"cwd": tmp_path, "env": inherited | {"PYTHONPATH": str(site), "HOME": str(blocker / "home")}}
+    fair = root / "data" / "simulated-fair.toml"
     script = f"""
 import stormfit
 from stormfit.cli.main import run
 assert stormfit.__file__.startswith({str(site)!r})
-assert run(["simulate", {str(FAIR.with_suffix(".toml"))!r}, "--snr", "50", "--out", "event.csv"]) == 0
+assert run(["simulate", {str(fair)!r}, "--snr", "50", "--out", "event.csv"]) == 0
 assert run(["fit", "event.csv", "--layers", "0", "--out", "fit"]) == 0
 """
     assert "Compiling the model" in run(sys.executable, "-c", script, **how).stderr
+    truth = stormfit.load_run(fair).shower.xmax_gcm2.value
     result = json.loads((tmp_path / "fit" / "result.json").read_text())
-    assert abs(result["shower"]["xmax_gcm2"] - 680) < 4 * result["errors"]["shower"]["xmax_gcm2"]
+    assert abs(result["shower"]["xmax_gcm2"] - truth) < 4 * result["errors"]["shower"]["xmax_gcm2"]
     assert (tmp_path / "fit" / "report.html").stat().st_size > 50_000

@@ -24,7 +24,7 @@ def test_simulate_check_fit_and_sample(tmp_path, capsys):
     capsys.readouterr()
     assert command("check", event, "--json") == 0
     assert json.loads(capsys.readouterr().out)["n_antennas"] == 160
-    assert command("fit", event, "--layers", 0, "--out", out) == 0
+    assert command("fit", event, "--layers", 0, "--cloud", "v5", "--out", out) == 0
     assert "Xmax (g/cm²)" in capsys.readouterr().out
     assert command("sample", out, "--seed", 1) == 0
     assert json.loads((out / "posterior.json").read_text())["converged"]
@@ -36,7 +36,7 @@ def test_no_optimise_scan_and_joint(tmp_path):
     def stored(folder, name):
         return json.loads((tmp_path / folder / name).read_text())
 
-    quiet = "--no-plots", "--out"
+    quiet = "--cloud", "v5", "--no-plots", "--out"
     config = "--config", TWO_LAYERS.with_suffix(".toml")
     assert command("fit", TWO_LAYERS, *config, "--no-optimise", *quiet, tmp_path / "a") == 0
     assert stored("a", "result.json")["layer"][0] == {"top_km": 7, "field_kvm": 55, "angle_deg": 175}
@@ -104,6 +104,7 @@ def test_a_terminal_gets_a_progress_bar(tmp_path):
         FAIR,
         "--layers",
         "0",
+        "--cloud=v5",
         "--no-plots",
         "--out",
         tmp_path,

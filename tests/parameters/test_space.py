@@ -10,7 +10,7 @@ from stormfit.parameters.rows import lay_out, pinned
 
 
 def space_of(zenith_deg=30.0, ground_m=7.6, **tables):
-    return lay_out(Run(**tables), [Frame(zenith_deg, 0.0, Site(ground_m=ground_m))])[0]
+    return lay_out(Run(model={"cloud": "v5"}, **tables), [Frame(zenith_deg, 0.0, Site(ground_m=ground_m))])[0]
 
 
 def limits(space):
@@ -114,5 +114,5 @@ def test_an_angle_past_180_degrees_is_not_wrapped_before_its_tie():
     ],
 )
 def test_vertical_showers_hide_what_no_tie_or_prior_settles(second, hidden):
-    run = Run(layer=[{"up_kvm": {}}, {"up_kvm": second}])
+    run = Run(model={"cloud": "v5"}, layer=[{"up_kvm": {}}, {"up_kvm": second}])
     assert undetermined(*lay_out(run, [Frame(0, 0), Frame(0.5, 90)], joint=True)) == hidden

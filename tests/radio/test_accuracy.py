@@ -32,7 +32,7 @@ def run_with(xmax=640, zenith=30, **tables):
         "xmax_gcm2": {"value": xmax, "fixed": True},
         "core_m": {"value": [12, -7], "fixed": True},
     }
-    return Run(shower=shower, **tables)
+    return Run(shower=shower, model={"cloud": "v5"}).updated(**tables)
 
 
 def assert_agrees(case, fineness=1.0):

@@ -35,7 +35,7 @@ def make(kind, xmax=(710, 750, 790)):
     points = [dict(zip((height, "field_kvm", "angle_deg"), point, strict=True)) for point in POINTS]
     run = Run(
         shower={"zenith_deg": 25, "azimuth_deg": 200, "core_m": core, **limited(shape)},
-        model=limited(FITTED),
+        model={"cloud": "v5", **limited(FITTED)},
         observation={"window_ns": 55 if kind == "window" else 0},
         **{word: points[::-1] if kind == "nodes" else points},
     )

@@ -18,7 +18,9 @@ def shower():
         {"top_km": 7, "field_kvm": 90, "angle_deg": 70},
         {"top_km": 3, "field_kvm": 30, "angle_deg": -140},
     ]
-    run = Run(shower={"zenith_deg": 30, "azimuth_deg": 200, "xmax_gcm2": 680}, layer=layers)
+    run = Run(
+        shower={"zenith_deg": 30, "azimuth_deg": 200, "xmax_gcm2": 680}, layer=layers, model={"cloud": "v5"}
+    )
     space, (layout,) = lay_out(run, [run_frame(run)])
     return layout.family.member(layout.row(given_values(space)))
 

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from importlib import import_module
 from pathlib import Path
 
 import h5py
@@ -9,6 +10,7 @@ import numpy as np
 import pytest
 
 import stormfit
+from stormfit.batches.execute import execute
 from stormfit.results.storage.posterior_files import posterior_record
 from stormfit.results.storage.record import FORMAT_VERSION, to_record
 from stormfit.results.storage.scan_files import scan_record
@@ -53,3 +55,52 @@ def test_a_stored_chain_opens_and_its_fit_can_be_sampled_again(folder, tmp_path)
         assert np.array_equal(old.chain, file["chain"])
     new = stormfit.sample(fit, overwrite=True, plots=False).parameters["xmax_gcm2"]
     assert new.low68 < old.parameters["xmax_gcm2"].median < new.high68
+
+
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+def test_a_stored_chain_is_resumed_with_its_own_cloud(folder, tmp_path):
+    fit = shutil.copytree(folder / "scan" / "layers-0", tmp_path / "fit")
+    old = stormfit.load_posterior(fit)
+    new = stormfit.sample(fit, ess=10**7, max_steps=int(old.steps[-1]) + 64, plots=False)
+    assert new.steps[-1] > old.steps[-1]
+    assert np.array_equal(new.chain[:, : len(old.steps)], old.chain)
+    assert new.result.run.model.cloud == ("v5" if folder.name == "format-1" else "cascade")
+
+
+def test_a_fit_of_the_first_format_gives_its_chi2_again():
+    old = stormfit.load_result(FOLDERS[0] / "scan" / "layers-0")
+    assert stormfit.fit(old.events[0].event, old.run).chi2 == pytest.approx(old.chi2, abs=1e-3)
+
+
+def test_a_batch_of_the_first_format_stays_finished_and_keeps_its_cloud(tmp_path, monkeypatch):
+    module = import_module("stormfit.batches.batch")
+    monkeypatch.setattr(module, "run_locally", lambda jobs, *_: (execute(job) for job in jobs))
+    folder = shutil.copytree(FOLDERS[0].with_name("format-1-batch"), tmp_path / "example")
+    events = [folder / "old.csv", shutil.copy(folder / "old.csv", folder / "new.csv")]
+    done = stormfit.batch(events, folder / "run.toml", out=folder / "batch", plots=False)
+    assert [row.action for row in done.rows] == ["skipped", "computed"]
+    assert done.rows[1].numbers["chi2"] == pytest.approx(done.rows[0].numbers["chi2"], abs=1e-3)
+    assert "begun when v5 was the default cloud" in done.warnings[0]
+
+
+def keys(record, place=""):
+    """Every place in a record. The entries of a list count as one."""
+    if isinstance(record, list):
+        return {key for entry in record for key in keys(entry, place)}
+    entries = record.items() if isinstance(record, dict) else ()
+    return {place} | {key for name, entry in entries for key in keys(entry, f"{place}/{name}")}
+
+
+@pytest.mark.parametrize(
+    ("name", "load", "record"),
+    [
+        ("joint/result.json", stormfit.load_result, to_record),
+        ("scan/scan.json", stormfit.load_scan, scan_record),
+        ("scan/layers-0/posterior.json", stormfit.load_posterior, posterior_record),
+    ],
+)
+def test_the_default_cloud_offers_every_key_of_the_first_format(name, load, record):
+    """The examples differ only in the number of layers and in the settings of the shower."""
+    offered = keys(json.loads((FOLDERS[0] / name).read_text())) - keys(record(load(FOLDERS[-1] / name)))
+    given = "/files", "/checksums", "/settings/shower/", "layer2."
+    assert {key for key in offered if not any(part in key for part in given)} == set()

@@ -10,7 +10,7 @@ from stormfit.parallel import computing
 
 
 def test_the_lofar_event_is_fitted_blind_for_ten_seeds(lofar_file):
-    results = [stormfit.fit(lofar_file, layers=3, seed=seed) for seed in range(10)]
+    results = [stormfit.fit(lofar_file, layers=3, seed=seed, cloud="v5") for seed in range(10)]
     assert max(result.chi2 for result in results) <= 820
     result = results[0]
     assert (result.n_data, result.n_free) == (848, 12)
@@ -22,7 +22,7 @@ def test_the_lofar_event_is_fitted_blind_for_ten_seeds(lofar_file):
 
 @pytest.mark.parametrize(("event", "layers"), [(FAIR, 0), (TWO_LAYERS, 2), (THREE_LAYERS, 3)])
 def test_a_blind_fit_beats_the_truth_and_lies_within_its_errors_of_it(event, layers):
-    result, true = stormfit.fit(event, layers=layers), truth(event)
+    result, true = stormfit.fit(event, layers=layers, cloud="v5"), truth(event)
     assert result.chi2 < true.chi2
     assert max(abs(pull(result, name, true.values[name])) for name in result.free) < 3.5
     assert result.flags == ()
@@ -38,7 +38,7 @@ def test_each_likelihood_finds_the_core(kind):
 
 def test_the_result_depends_on_the_seed_alone_not_on_the_threads():
     with computing(1):
-        assert stormfit.fit(TWO_LAYERS, layers=2).values == two_layer_fit().values
+        assert stormfit.fit(TWO_LAYERS, layers=2, cloud="v5").values == two_layer_fit().values
 
 
 def test_errors_follow_sigma_and_are_never_rescaled_by_chi2():
@@ -84,13 +84,15 @@ def test_a_prior_pulls_as_a_measurement_would_and_stays_out_of_chi2():
 
 def test_a_limit_holds_and_is_reported():
     layers = [{"top_km": 7.0, "angle_deg": {"min": 176.0, "max": 220.0}}, {"top_km": 3.5}]
-    result = stormfit.fit(TWO_LAYERS, Run(layer=layers))
+    result = stormfit.fit(TWO_LAYERS, Run(layer=layers), cloud="v5")
     assert result.values["layer1.angle_deg"] == pytest.approx(176)
     assert any(w.startswith("layer1.angle_deg is at its lower limit") for w in result.warnings)
 
 
 def test_a_layer_where_there_is_no_field_is_weak_and_unconstrained():
-    result = stormfit.fit(FAIR, Run(layer=[{"top_km": {"value": 5.0, "fixed": True}, "field_kvm": 0.0}]))
+    result = stormfit.fit(
+        FAIR, Run(layer=[{"top_km": {"value": 5.0, "fixed": True}, "field_kvm": 0.0}]), cloud="v5"
+    )
     assert result.values["layer1.field_kvm"] < 3 * result.errors["layer1.field_kvm"] < 3
     assert result.errors["layer1.angle_deg"] > 15
     assert "weak_field" in result.flags
@@ -98,6 +100,7 @@ def test_a_layer_where_there_is_no_field_is_weak_and_unconstrained():
 
 def test_the_field_is_also_given_along_v_cross_z():
     run = Run(
+        model={"cloud": "v5"},
         shower={"zenith_deg": 37.507, "azimuth_deg": -43.229},
         layer=[{"top_km": 6.0, "field_kvm": 50.0, "angle_deg": 118.4}],
     )
@@ -148,7 +151,9 @@ def test_nodes_are_fitted_blind():
     ]
     run = true_run(TWO_LAYERS, layer=[], node=nodes)
     event = stormfit.simulate(run, "star", snr=100)
-    result = stormfit.fit(event, Run(node=[{"height_km": {"value": h, "fixed": True}} for h in (1, 4, 7)]))
+    result = stormfit.fit(
+        event, Run(node=[{"height_km": {"value": h, "fixed": True}} for h in (1, 4, 7)]), cloud="v5"
+    )
     assert result.chi2 < stormfit.fit(event, run, optimise=False).chi2
     assert abs(pull(result, "node2.angle_deg", 100)) < 3.5
 
@@ -162,10 +167,10 @@ def test_another_number_of_layers_sets_the_runs_tables_aside_and_says_so():
 def test_fewer_values_than_parameters_are_refused():
     event = stormfit.simulate(DATA / "simulated-fair.toml", ([50, 100, 0], [0, 0, 150]))
     with pytest.raises(InputError, match="12 values are fewer than the 12 free parameters and the intensity"):
-        stormfit.fit(event, layers=3)
+        stormfit.fit(event, layers=3, cloud="v5")
 
 
 @pytest.mark.parametrize(("arguments", "cause"), [({"seed": -1}, "seed"), ({"layers": 13}, "layers")])
 def test_impossible_arguments_are_named(arguments, cause):
     with pytest.raises(InputError, match=cause):
-        stormfit.fit(FAIR, **arguments)
+        stormfit.fit(FAIR, cloud="v5", **arguments)

@@ -14,7 +14,7 @@ LAYERS = true_run(STORM[0]).to_dict()["layer"]
 @pytest.fixture(scope="module")
 def storm(tmp_path_factory):
     folder = tmp_path_factory.mktemp("storm")
-    return stormfit.joint(STORM, layers=2, out=folder, plots=False), folder
+    return stormfit.joint(STORM, layers=2, out=folder, plots=False, cloud="v5"), folder
 
 
 def test_a_blind_joint_fit_beats_the_truth_and_recovers_every_component(storm):
@@ -48,7 +48,7 @@ def test_a_joint_fit_is_sampled(storm):
 
 
 def test_a_storm_is_scanned():
-    scan = stormfit.scan(STORM[:2], Run(fit={"starts": 8}), layers=[1, 2])
+    scan = stormfit.scan(STORM[:2], Run(fit={"starts": 8}), layers=[1, 2], cloud="v5")
     assert scan.preferred.joint
     assert scan.preferred.n_layers == 2
 
@@ -60,7 +60,7 @@ def parallel_showers():
 
 
 def test_parallel_showers_leave_one_component_undetermined(parallel_showers):
-    result = stormfit.joint(parallel_showers, Run(fit={"starts": 8}), layers=2)
+    result = stormfit.joint(parallel_showers, Run(fit={"starts": 8}), layers=2, cloud="v5")
     assert any(w.startswith("One component of the field is undetermined") for w in result.warnings)
     record = to_record(result)
     assert record["layer"][0]["up_kvm"] is record["errors"]["layer"][0]["up_kvm"] is None
@@ -72,13 +72,13 @@ def test_parallel_showers_leave_one_component_undetermined(parallel_showers):
 
 def test_fixing_one_component_determines_the_others(parallel_showers):
     layers = [layer | {"east_kvm": {"value": layer["east_kvm"], "fixed": True}} for layer in LAYERS]
-    result = stormfit.joint(parallel_showers, Run(layer=layers, fit={"starts": 0}))
+    result = stormfit.joint(parallel_showers, Run(layer=layers, fit={"starts": 0}), cloud="v5")
     assert result.undetermined == ()
     assert abs(pull(result, "layer1.up_kvm", -60)) < 3.5
 
 
 def test_an_event_from_another_cloud_stands_out():
-    result = stormfit.joint([*STORM, TWO_LAYERS], Run(layer=LAYERS, fit={"starts": 8}))
+    result = stormfit.joint([*STORM, TWO_LAYERS], Run(layer=LAYERS, fit={"starts": 8}), cloud="v5")
     excess = [fit.chi2 - fit.own_chi2 for fit in result.events]
     assert np.argmax(excess) == 3
     assert any(w.startswith("Event 4 (simulated-two-layers)") for w in result.warnings)

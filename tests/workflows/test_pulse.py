@@ -10,6 +10,7 @@ from stormfit.workflows.pulse import PULSE_FILES, pulse, write_pulses_at_distanc
 from stormfit.workflows.simulate import footprint
 
 RUN = Run(
+    model={"cloud": "v5"},
     shower={
         "zenith_deg": 25,
         "azimuth_deg": 40,

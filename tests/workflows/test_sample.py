@@ -30,7 +30,7 @@ def unsampled(tmp_path):
 
 
 def test_the_lofar_posterior_converges(lofar_file):
-    posterior = stormfit.sample(stormfit.fit(lofar_file, layers=3))
+    posterior = stormfit.sample(stormfit.fit(lofar_file, layers=3, cloud="v5"))
     assert posterior.converged
     assert min(interval.ess for interval in posterior.parameters.values()) >= 1000
     widths = [posterior.samples[f"layer{i}.top_km"].std() for i in (1, 2, 3)]
@@ -82,7 +82,7 @@ def test_where_the_data_say_nothing_the_stated_priors_come_back():
         event.x_m[:8], event.y_m[:8], event.stokes[:, :8], 1e9 * event.sigma[:, :8], 30, 60
     )
     run = Run(shower={"core_m": {"value": [0, 0], "fixed": True}, "xmax_gcm2": {"prior": [700, 30]}})
-    posterior = stormfit.sample(stormfit.fit(event, run, layers=1), ess=2000)
+    posterior = stormfit.sample(stormfit.fit(event, run, layers=1, cloud="v5"), ess=2000)
     samples = posterior.samples
     assert (samples["xmax_gcm2"].mean(), samples["xmax_gcm2"].std()) == pytest.approx((700, 30), abs=2)
     assert np.quantile(samples["layer1.field_kvm"], [0.1, 0.5, 0.9]) == pytest.approx([10, 50, 90], abs=3)

@@ -12,7 +12,7 @@ from stormfit.batches.cluster import connected, run_on_cluster
 from stormfit.batches.job import TASKS, Job, Row
 from stormfit.batches.naming import ID_MARK, absolute, assign_folders
 from stormfit.batches.processes import run_locally
-from stormfit.batches.records import read_record, record_path, write_record
+from stormfit.batches.records import read_record, record_path, with_folders_cloud, write_record
 from stormfit.batches.summary import (
     OWN_FILES,
     Batch,
@@ -148,9 +148,10 @@ def batch(
     if gather and not is_batch_folder(folder):
         raise InputError(f"{out} holds no batch to gather; name the folder that the parts wrote to")
     shared, settings = _shared_run(run, counts), shortcut_tables(shortcuts)
-    event_id = as_run(run, **shortcuts).data.event_id  # also refuses a bad setting once, not for each event
+    whole_run = as_run(run, **shortcuts)  # this also refuses a bad setting once, not for each event
     sources, notes = _sources(events, folder)
-    if event_id is None:
+    notes += with_folders_cloud(whole_run, folder).notes
+    if whole_run.data.event_id is None:
         sources = list(dict.fromkeys(one for source in sources for one in _each_event(source)))
     chosen = sources[_share(part)]
     rows: dict[str, Row] = {}

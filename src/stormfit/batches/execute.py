@@ -1,7 +1,5 @@
 """Bring one event's folder up to date."""
 
-import hashlib
-import json
 import os
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -19,11 +17,13 @@ from stormfit.batches.ownership import (
     is_whole,
     refusal,
 )
-from stormfit.batches.records import Record, read_record, record_path, write_record
+from stormfit.batches.recipe import digest, settings_digest
+from stormfit.batches.records import Record, read_record, record_path, with_folders_cloud, write_record
 from stormfit.batches.rows import finished_row
 from stormfit.batches.weather import write_weather
 from stormfit.errors import InputError
 from stormfit.events.measurement import Measurement
+from stormfit.inference.problem import with_loss
 from stormfit.io.folder import CHAIN, owned_files, remove_leftovers, staging
 from stormfit.parallel import computing
 from stormfit.parameters.field_choice import DEFAULT_LAYERS, names_field, with_layers
@@ -52,30 +52,25 @@ class _Work:
     record_file: Path
 
 
-def _digest(data: object) -> str:
-    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()
-
-
 def _prepare(job: Job) -> _Work:
     if os.path.exists(job.source) and Path(job.source).is_fifo():  # noqa: PTH110 (never raises)
         raise InputError(f"{job.source} is a pipe, which a batch cannot read again; save the event as a file")
     source, event_id = split_event(Path(job.source))
     run = own_run(source, None if job.run is None else Run(**job.run), event_id=event_id)
-    run = run.updated(**job.settings)
+    run = with_folders_cloud(run.updated(**job.settings), Path(job.out))
     event = as_event(source, run)
     if job.task == "scan":
         counts = list(DEFAULT_COUNTS) if job.layers is None and not run.hypothesis else job.layers
     else:
         default = None if names_field(run) or not run.fit.optimise else DEFAULT_LAYERS
         run, counts = with_layers(run, job.layers[0] if job.layers else default), None
-    settings = run.model_dump(mode="json", exclude={"notes": True, "data": {"event"}})
     response = event.observation.response
     recipe = {
         "input": event.sha256,
         # A simulation's atmosphere and an antenna's response come from files of their own.
-        "site": _digest(asdict(event.site) | ({"response": repr(response.lengths_m)} if response else {})),
+        "site": digest(asdict(event.site) | ({"response": repr(response.lengths_m)} if response else {})),
         "task": "scan" if job.task == "scan" else "fit",
-        "settings": _digest([settings, counts]),
+        "settings": settings_digest(with_loss(run, [event]), counts),
         "seed": job.seed,
         "version": job.version,
     }

@@ -12,6 +12,8 @@ from typing import Any
 
 from stormfit.errors import InputError
 from stormfit.io.atomic import write_text
+from stormfit.settings.run import Run
+from stormfit.shower.clouds import DEFAULT_CLOUD, FALLBACK_CLOUD
 
 FORMAT_VERSION = 1
 RECORDS = ".batch"
@@ -39,6 +41,28 @@ class Record:
     @property
     def names(self) -> set[str]:
         return {*self.files, *self.posterior, *self.outgoing}
+
+
+def marker_path(out: Path) -> Path:
+    return out / RECORDS / "batch.json"
+
+
+def with_folders_cloud(run: Run, out: Path) -> Run:
+    """A run that names no cloud has the one that was the default when the batch's folder was begun.
+
+    So a later release neither replaces the finished events nor adds others that cannot be compared with them.
+    """
+    try:
+        cloud = json.loads(marker_path(out).read_bytes()).get("default_cloud", FALLBACK_CLOUD)
+    except (OSError, ValueError, AttributeError):
+        return run
+    if run.model.names_cloud or run.model.cloud != DEFAULT_CLOUD or cloud == DEFAULT_CLOUD:
+        return run
+    note = (
+        f"The batch was begun when {cloud} was the default cloud, and keeps it. To fit its events again with "
+        f"{DEFAULT_CLOUD}, pass --cloud {DEFAULT_CLOUD} or choose another folder."
+    )
+    return run.updated(model={"cloud": cloud}, notes=[*run.notes, note])
 
 
 def record_path(out: Path, folder: str) -> Path:

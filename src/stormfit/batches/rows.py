@@ -15,7 +15,7 @@ def _fit_numbers(result: Result) -> dict[str, Any]:
     numbers |= {"zenith_deg": event.zenith_deg, "azimuth_deg": event.azimuth_deg}
     for name, value in (result.values | result.derived).items():
         always = name.startswith(("xmax", "core", "layer", "node"))
-        if name not in result.undetermined and (always or result.errors[name] != 0):
+        if name not in (*result.undetermined, *result.absent) and (always or result.errors[name] != 0):
             numbers |= {name: value, f"{name}_error": result.errors[name]}
     return numbers | {"n_warnings": len(result.warnings)}
 

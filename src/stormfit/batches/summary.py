@@ -8,13 +8,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from stormfit.batches.job import Row
-from stormfit.batches.records import FORMAT_VERSION, RECORDS
+from stormfit.batches.records import FORMAT_VERSION, marker_path
 from stormfit.errors import InputError
 from stormfit.io.atomic import check_writable, replacing, write_text
 from stormfit.io.folder import claim_folder
 from stormfit.io.tables.writer import write_table
 from stormfit.results.names import with_error
 from stormfit.results.tables import Printable, TextTable, heading
+from stormfit.shower.clouds import DEFAULT_CLOUD
 
 SUMMARY, REPORT, OVERVIEW = OWN_FILES = "summary.csv", "report.html", "overview.png"
 _MOST_PRINTED = 20
@@ -97,7 +98,7 @@ def _flags(row: Row) -> str:
 
 
 def is_batch_folder(out: Path) -> bool:
-    return (out / RECORDS / "batch.json").exists()
+    return marker_path(out).exists()
 
 
 def claim_batch_folder(out: Path, overwrite: bool) -> None:
@@ -113,8 +114,8 @@ def claim_batch_folder(out: Path, overwrite: bool) -> None:
     if not is_batch_folder(out):
         if taken and not overwrite:
             raise InputError(f"{out} already holds {taken[0]}; choose another folder, or pass --overwrite")
-        marker = {"format_version": FORMAT_VERSION, "files": OWN_FILES}
-        write_text(out / RECORDS / "batch.json", json.dumps(marker) + "\n")
+        marker = {"format_version": FORMAT_VERSION, "files": OWN_FILES, "default_cloud": DEFAULT_CLOUD}
+        write_text(marker_path(out), json.dumps(marker) + "\n")
 
 
 def _columns(rows: Sequence[Row]) -> list[str]:

@@ -29,7 +29,9 @@ def simulate(
     **shortcuts: Any,
 ) -> None:
     """Simulate the event that a run file describes."""
-    settings = stormfit.load_run(run)
+    from stormfit.workflows.inputs import as_run
+
+    settings = as_run(run, **shortcuts)
     with working() as progress:
         event = stormfit.simulate(
             settings,
@@ -41,7 +43,6 @@ def simulate(
             engine=engine,
             sampling_noise=sampling_noise,
             progress=progress,
-            **shortcuts,
         )
     from stormfit.events.conflicts import mgmr3d_differences
 

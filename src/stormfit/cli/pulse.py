@@ -36,10 +36,10 @@ def pulse(
     x_m, y_m = zip(*map(_position, at), strict=True)
 
     from stormfit.cli.terminal import warn, working
-    from stormfit.io.run_file import load_run
+    from stormfit.workflows.inputs import as_run
     from stormfit.workflows.pulse import pulse as compute
 
-    settings = load_run(run)
+    settings = as_run(run, **shortcuts)
     with working() as progress:
         progress("Computing pulses", 0)
         pulses = compute(
@@ -53,7 +53,6 @@ def pulse(
             seed=seed,
             sampling_noise=sampling_noise,
             progress=progress,
-            **shortcuts,
         )
     print(pulses)
     warn([*settings.notes, *getattr(pulses, "warnings", ())])

@@ -214,6 +214,13 @@ def _energy_prior(run: Run, event: Measurement, joint: bool) -> tuple[float, flo
     return prior
 
 
+def with_loss(run: Run, events: Sequence[Measurement]) -> Run:
+    """The run with the loss that suits these events, unless it names one."""
+    if "loss" in run.fit.model_fields_set:
+        return run
+    return run.updated(fit={"loss": "robust" if any(e.LOSS == "robust" for e in events) else "squares"})
+
+
 def build_problem(
     events: Sequence[Measurement],
     run: Run,
@@ -222,8 +229,7 @@ def build_problem(
     count_values: bool = True,
 ) -> Problem:
     """Check what can be checked, then build each event's ray cache, unless a ``known`` model has its plan."""
-    if run.fit.loss is None:
-        run = run.updated(fit={"loss": "robust" if any(e.LOSS == "robust" for e in events) else "squares"})
+    run = with_loss(run, events)
     space, layouts = lay_out(run, [event.frame for event in events], joint, [e.centre_m for e in events])
     likelihoods = []
     for event in events:

@@ -30,7 +30,7 @@ class OwnFit:
 
 
 def _own_problem(joint: Problem, dataset: Dataset) -> Problem:
-    run = joint.run
+    run = joint.run.keeping_cloud()
     largest = np.abs(joint.space.extremes).max(axis=0)
     fields = [most for name, most in zip(joint.space.names, largest, strict=True) if name.endswith("_kvm")]
     fit: dict[str, float] = {"layers": len(joint.space.stack), "optimise": True}

@@ -22,7 +22,7 @@ def with_layers(run: Run, layers: int | None) -> Run:
         return run.updated(fit={"layers": layers})
     own = f"{len(run.node)} [[node]]" if run.node else f"{len(run.layer)} [[layer]]"
     note = f"The run's {own} tables were not used, since the number of layers asked for is {layers}."
-    return run.updated(fit={"layers": layers}, layer=[], node=[], notes=[*run.notes, note])
+    return run.keeping_cloud().updated(fit={"layers": layers}, layer=[], node=[], notes=[*run.notes, note])
 
 
 def hypothesis_run(run: Run, hypothesis: Hypothesis) -> Run:
@@ -30,7 +30,8 @@ def hypothesis_run(run: Run, hypothesis: Hypothesis) -> Run:
         mode="json", exclude_unset=True, exclude_none=True, exclude={"name", "layers"}
     )
     # Hypotheses can be compared only if they share the likelihood, whatever cloud each has.
-    tables = run.updated(model={"cloud": run.model.cloud}, fit={"likelihood": run.fit.likelihood}).to_dict()
+    shared = {"model": {"cloud": run.model.cloud}, "fit": {"likelihood": run.fit.likelihood}}
+    tables = run.keeping_cloud().updated(**shared).to_dict()
     if hypothesis.layer or hypothesis.node or hypothesis.layers is not None:
         changes = {"layer": [], "node": [], **changes, "fit": {"layers": hypothesis.layers}}
     # A hypothesis with one kind of profile puts the run's other kind aside.

@@ -175,8 +175,9 @@ def scalar_specs(run: Run, family: Family, owner: str = "") -> dict[int, Spec]:
     for key, column in family.cloud_columns.items():
         default, span = getattr(family.cloud, key), family.cloud.ranges[key]
         specs[column] = _spec(key, getattr(run.model, key), default, span)
-    # A calibrated cloud lets each shower have a profile of its own.
-    own = (col.SHAPE_A, col.SHAPE_B) if family.cloud.calibrated and family.table is None else ()
+    # A calibrated cloud lets each shower have a profile of its own. An R or L that the run gives is shared.
+    own_shape = family.cloud.calibrated and family.table is None and not run.shower.is_rl
+    own = (col.SHAPE_A, col.SHAPE_B) if own_shape else ()
     for column in (col.CORE_X, col.CORE_Y, col.XMAX, *own):
         specs[column] = replace(specs[column], name=owner + specs[column].name)
     return specs

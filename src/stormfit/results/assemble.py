@@ -11,12 +11,13 @@ from stormfit.arrays import Array
 from stormfit.events.checks import doubts
 from stormfit.inference.problem import Dataset, Problem
 from stormfit.inference.uncertainty import estimate
-from stormfit.optimise.correlated_refit import correlated_refit
+from stormfit.optimise.correlated_refit import CorrelatedRefit, correlated_refit
 from stormfit.optimise.minima import LocalMinimum
 from stormfit.parameters.derived import undetermined
 from stormfit.results.flags import findings
 from stormfit.results.provenance import versions
 from stormfit.results.result import INPUT, EventFit, Minimum, Result
+from stormfit.shower.clouds.v5 import CloudV5
 from stormfit.shower.family import CORE_X, CORE_Y
 
 
@@ -55,6 +56,29 @@ def _field_name(problem: Problem) -> str:
     return layers_name(count)
 
 
+def absent_values(problem: Problem) -> dict[str, float]:
+    """NaN for each parameter that the run would have with MGMR3D's clouds, and lacks with its own.
+
+    Programs that were written for those clouds can then still read every name.
+    """
+    run = problem.run
+    if not run.cloud.calibrated:
+        return {}
+    bumps = {"": None if run.profile else run.shower, "second_bump.": run.second_bump}
+    shapes = [
+        prefix + key for prefix, bump in bumps.items() if bump and not bump.is_rl for key in CloudV5.profile
+    ]
+    return dict.fromkeys((*shapes, "smoothing", *CloudV5.ranges), math.nan)
+
+
+def _correlated_chi2(problem: Problem, best: LocalMinimum, second: CorrelatedRefit | None) -> float | None:
+    """A calibrated cloud has the correlated likelihood by default, so its own fit gives the answer."""
+    fit = problem.run.fit
+    if fit.likelihood == "correlated" and problem.run.cloud.calibrated:
+        return best.cost if fit.loss == "robust" else problem.chi2(best.x)
+    return second.chi2 if second else None
+
+
 def make_result(
     problem: Problem,
     valleys: Sequence[LocalMinimum],
@@ -84,17 +108,18 @@ def make_result(
     found = list(findings(problem, valleys, fits, errors, hidden, second))
     found += [(INPUT, note) for note in (*problem.run.notes, *space.notes, *notes)]
     free = [space.index(name) for name in space.free]
+    absent = absent_values(problem)
     return Result(
         name=name or _field_name(problem),
         run=problem.run,
         joint=problem.joint,
         events=fits,
         derived=dict(list(zip(estimates.names, estimates.values.tolist(), strict=True))[len(space.names) :]),
-        errors=errors,
+        errors=errors | absent,
         limits={name: None if math.isinf(low) else (low, high) for name, low, high in space.ranges},
         correlation=np.clip(estimates.correlation[np.ix_(free, free)], -1, 1),
-        minima=tuple(Minimum(problem.chi2(v.x), v.cost, space.named(v.x)) for v in valleys),
-        correlated_chi2=second.chi2 if second else None,
+        minima=tuple(Minimum(problem.chi2(v.x), v.cost, space.named(v.x) | absent) for v in valleys),
+        correlated_chi2=_correlated_chi2(problem, valleys[0], second),
         log_determinant=problem.log_determinant,
         undetermined=hidden,
         findings=tuple(dict.fromkeys(found)),

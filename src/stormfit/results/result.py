@@ -104,6 +104,11 @@ class Result(Printable):
         return self.minima[0].values
 
     @property
+    def absent(self) -> tuple[str, ...]:
+        """The names that only another cloud has. Their values and errors are NaN."""
+        return tuple(name for name, value in self.values.items() if math.isnan(value))
+
+    @property
     def free(self) -> tuple[str, ...]:
         return tuple(self.limits)
 
@@ -194,6 +199,7 @@ def _others(result: Result) -> list[TextTable]:
         name
         for name in result.values | result.derived
         if not name.startswith(("layer", "node", "event"))
+        and name not in result.absent
         and (result.errors[name] != 0 or name.startswith(("xmax", "core")))
     ]
     rows = [[heading(name), _cell(result, name)] for name in names]

@@ -9,6 +9,7 @@ from stormfit.arrays import Array
 from stormfit.inference.problem import Problem, build_problem
 from stormfit.parameters.derived import undetermined
 from stormfit.parameters.space import Space
+from stormfit.results.assemble import absent_values
 from stormfit.results.flags import undetermined_sentence
 from stormfit.results.posterior import Interval, Mode, Posterior
 from stormfit.results.result import Result
@@ -62,8 +63,10 @@ def _modes(problem: Problem, chains: Chains, burn_in: int, minima: Array) -> tup
     minima, owner = np.unique(minima, axis=0, return_inverse=True)
     weights = np.bincount(owner.ravel()[chains.modes_of(points)], minlength=len(minima)) / len(points)
     order = [k for k in np.argsort(-weights, kind="stable") if weights[k] >= _LIGHTEST_MODE]
+    absent = absent_values(problem)
     return tuple(
-        Mode(float(weights[k]), problem.chi2(minima[k]), problem.space.named(minima[k])) for k in order
+        Mode(float(weights[k]), problem.chi2(minima[k]), problem.space.named(minima[k]) | absent)
+        for k in order
     )
 
 

@@ -1,5 +1,6 @@
 """A whole run file."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Annotated, Any, Self
 
@@ -9,7 +10,13 @@ from stormfit.errors import InputError
 from stormfit.geometry.frame import Site
 from stormfit.limits import MAX_LAYERS, MAX_NODES
 from stormfit.settings.base import Table
-from stormfit.settings.cloud_choice import FOLLOWING_KEYS, NOTE_STARTS, choose_cloud, cloud_defaults
+from stormfit.settings.cloud_choice import (
+    FALLBACK_NOTE_START,
+    GIVEN_KEYS,
+    choose_cloud,
+    cloud_defaults,
+    unused_keys,
+)
 from stormfit.settings.data import DataTable, OutputTable
 from stormfit.settings.messages import explain
 from stormfit.settings.tables import (
@@ -24,8 +31,23 @@ from stormfit.settings.tables import (
     ShowerTable,
     SiteTable,
 )
-from stormfit.shower.clouds import CLOUDS, Cloud
+from stormfit.shower.clouds import CLOUDS, DEFAULT_CLOUD, FALLBACK_CLOUD, Cloud
 from stormfit.shower.clouds.calibration import built_in
+
+
+def _filled(table: Any, defaults: dict[str, Any]) -> Any:
+    """A copy with these values for the keys that were not given. They still count as not given."""
+    table = table.model_copy()
+    given = {key for key in table.model_fields_set if getattr(table, key) is not None}
+    table.model_fields_set.intersection_update(given)
+    table.__dict__.update({key: value for key, value in defaults.items() if key not in given})
+    return table
+
+
+def _as_given(table: Table, keys: set[str]) -> dict[str, Any]:
+    """Of these keys the ones that were given, and of the others those that differ from their defaults."""
+    given = table.model_dump(mode="json", include=table.model_fields_set & keys, exclude_none=True)
+    return given | table.model_dump(mode="json", exclude=keys, exclude_defaults=True)
 
 
 class Run(Table):
@@ -68,24 +90,47 @@ class Run(Table):
             raise ValueError("[profile] replaces x0_gcm2, width_gcm2, r, l_gcm2 and [second_bump]; keep one")
         if self.holds_currents and (self.layer or self.node or self.fit.layers):
             raise ValueError("tabulated currents already hold the field's effect; remove the layers or nodes")
+        if self.shower.peak_particles and self.shower.energy_ev and self.shower.energy_ev.value:
+            raise ValueError("energy_ev and peak_particles both set the shower's size; keep one of the two")
         self.site_over(Site())
         self._settle_cloud()
         return self
 
     def _settle_cloud(self) -> None:
         """Fill in what follows from the cloud, without marking it as given."""
-        shapes = self.shower, self.second_bump
-        cloud, notes = choose_cloud(self.model, shapes, self.hypothesis, self.holds_currents)
+        cloud, fallback_note = choose_cloud(self, self.model, self.holds_currents)
         for name, defaults in cloud_defaults(cloud).items():
-            table = self.__dict__[name] = getattr(self, name).model_copy()
-            given = {key for key in table.model_fields_set if getattr(table, key) is not None}
-            table.__dict__.update({key: value for key, value in defaults.items() if key not in given})
-        if self.fit.model_error and not cloud.calibrated:
-            notes.append(f"The cloud {cloud.name} has no measured error, so model_error was not used.")
+            self.__dict__[name] = _filled(getattr(self, name), defaults)
+        self.__dict__["hypothesis"] = tuple(
+            h.model_copy(update={"model": _filled(h.model, {"cloud": cloud.name})}) if h.model else h
+            for h in self.hypothesis
+        )
+        # A run that was pinned to the cloud on which it fell back keeps that note, for as long as it is true.
+        keeps_note = self.model.names_cloud and cloud.name == FALLBACK_CLOUD
+        given = [note for note in self.notes if keeps_note or not note.startswith(FALLBACK_NOTE_START)]
+        own = [*filter(None, [fallback_note]), *self._unused_notes()]
+        self.__dict__["notes"] = *own, *(note for note in given if note not in own)
+
+    def _unused_notes(self) -> Iterator[str]:
+        cloud = CLOUDS[self.model.cloud]
+        if unused := unused_keys(cloud, (self.shower, self.second_bump, self.model)):
+            listed = ", ".join(unused)
+            yield f"The cloud {cloud.name} does not have these settings, which were not used: {listed}."
+        if cloud.calibrated:
+            return
+        if self.fit.model_error:
+            yield f"The cloud {cloud.name} has no measured error, so model_error was not used."
         along = [layer.along_kvm for layer in self.layer] + [node.along_kvm for node in self.node]
-        if not cloud.calibrated and any(entry and entry.value != 0 for entry in along):
-            notes.append(f"The cloud {cloud.name} does not feel along_kvm. Only the particle engine uses it.")
-        self.__dict__["notes"] = *notes, *(note for note in self.notes if not note.startswith(NOTE_STARTS))
+        if any(entry and entry.value != 0 for entry in along):
+            yield f"The cloud {cloud.name} does not feel along_kvm. Only the particle engine uses it."
+        if self.shower.energy_ev and self.shower.energy_ev.value:
+            yield f"The cloud {cloud.name} takes no size from energy_ev. Only the particle engine uses it."
+
+    def keeping_cloud(self) -> "Run":
+        """A copy whose cloud stays when the settings that chose it are taken away."""
+        if self.model.names_cloud or self.model.cloud == DEFAULT_CLOUD:
+            return self
+        return self.updated(model={"cloud": self.model.cloud}, notes=self.notes)
 
     @property
     def cloud(self) -> Cloud:
@@ -107,16 +152,14 @@ class Run(Table):
     def to_dict(self) -> dict[str, Any]:
         """The keys that differ from the defaults, as plain data that ``Run(**data)`` accepts."""
         data = self.model_dump(mode="json", exclude_defaults=True)
-        for name, keys in FOLLOWING_KEYS.items():
-            table = getattr(self, name)
-            given = table.model_dump(
-                mode="json", include=table.model_fields_set & set(keys), exclude_none=True
-            )
-            data[name] = given | {key: value for key, value in data.get(name, {}).items() if key not in keys}
+        for name, keys in GIVEN_KEYS.items():
+            data[name] = _as_given(getattr(self, name), keys)
         for entry, hypothesis in zip(data.get("hypothesis", ()), self.hypothesis, strict=True):
-            if hypothesis.model and "cloud" in hypothesis.model.model_fields_set:
-                entry["model"] = entry.get("model", {}) | {"cloud": hypothesis.model.cloud}
-        data["notes"] = [note for note in self.notes if not note.startswith(NOTE_STARTS)]
+            if hypothesis.model:
+                entry["model"] = _as_given(hypothesis.model, GIVEN_KEYS["model"])
+        # The notes on the cloud are made afresh whenever the run is read.
+        remade = {choose_cloud(self, self.model, self.holds_currents)[1], *self._unused_notes()}
+        data["notes"] = [note for note in self.notes if note not in remade]
         return {name: data[name] for name in type(self).model_fields if data.get(name) not in (None, {}, [])}
 
     def updated(self, **tables: Any) -> "Run":

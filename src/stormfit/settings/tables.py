@@ -126,6 +126,18 @@ class ModelTable(_CloudConstants):
     accuracy: Annotated[Number, Field(ge=1e-4, le=0.05)] = 0.002
     smoothing: Parameter | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _without_nulls(cls, data: Any) -> Any:
+        """A result's [model] table has null for each setting that its cloud lacks."""
+        if not isinstance(data, dict):
+            return data
+        return {key: entry for key, entry in data.items() if entry is not None or key not in cls.model_fields}
+
+    @property
+    def names_cloud(self) -> bool:
+        return "cloud" in self.model_fields_set
+
     @field_validator("calibration", mode="before")
     @classmethod
     def _known_calibration(cls, data: Any) -> Any:
@@ -200,7 +212,7 @@ class FitTable(Table):
     likelihood: LikelihoodKind = "default"
     model_error: bool = False
     posterior_likelihood: LikelihoodKind | None = None
-    loss: Literal["squares", "robust"] | None = None  # the observable has its own default
+    loss: Literal["squares", "robust"] = "squares"  # unless it is given, the observable has the last word
     layers: Annotated[Whole, Field(ge=0, le=MAX_LAYERS)] | None = None
     optimise: bool = True
     starts: Annotated[Whole, Field(ge=0, le=100_000)] | None = None

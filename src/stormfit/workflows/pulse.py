@@ -15,11 +15,11 @@ from stormfit.io.folder import staging
 from stormfit.io.tables.writer import write_table
 from stormfit.limits import MAX_DISTANCE_M
 from stormfit.parameters.rows import given_values, lay_out
+from stormfit.parameters.size import particles_at_maximum
 from stormfit.progress import Progress, silent
 from stormfit.radio.observation import Observation
 from stormfit.radio.pulses import Pulses, compute_pulses
 from stormfit.settings.run import Run
-from stormfit.settings.tables import DEFAULT_PEAK_PARTICLES
 from stormfit.shower.family import CORE_X, CORE_Y
 from stormfit.shower.shower import Shower
 from stormfit.workflows.inputs import (
@@ -73,7 +73,7 @@ def pulse(
     if by_particles(engine, sampling_noise):
         pulses, particles = _by_particles(run, x, y, band_mhz, checked_seed(seed), sampling_noise, progress)
     else:
-        particles = run.shower.peak_particles or DEFAULT_PEAK_PARTICLES
+        particles = particles_at_maximum(run, layout.family, row)
         pulses = compute_pulses(layout.family.member(row), x, y, band_mhz, particles, core_m)
     if out is not None:
         with staging(Path(out), overwrite, stale=()) as scratch:

@@ -10,6 +10,7 @@ from stormfit.events.measurement import Measurement
 from stormfit.io.folder import claim_folder, owned_files, staging
 from stormfit.parallel import computing
 from stormfit.parameters.rows import lay_out
+from stormfit.parameters.size import particles_at_maximum
 from stormfit.progress import Progress, silent
 from stormfit.radio.model import model_for
 from stormfit.radio.observation import Observation
@@ -21,7 +22,6 @@ from stormfit.results.storage.record import to_record
 from stormfit.results.storage.result_files import prefixes, write_events, write_index
 from stormfit.results.storage.scan_files import folder_names, scan_record, write_ranking
 from stormfit.settings.run import Run
-from stormfit.settings.tables import DEFAULT_PEAK_PARTICLES
 
 _USUAL_FILES = (
     *(f"{table}.csv" for table in ("event", "model", "currents", "scan")),
@@ -73,7 +73,7 @@ def _write_requests(result: Result, number: int, prefix: str, folder: Path, plot
     if (distances_m := result.run.output.distances_m) and not result.joint:
         from stormfit.workflows.pulse import write_pulses_at_distances
 
-        particles = result.run.shower.peak_particles or DEFAULT_PEAK_PARTICLES
+        particles = particles_at_maximum(result.run, layout.family, layout.row(result.values))
         write_pulses_at_distances(
             shower_of(result), distances_m, fit.event.band_mhz, particles, folder, plots
         )

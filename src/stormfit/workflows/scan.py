@@ -43,7 +43,7 @@ class _Fitted:
 
 def _runs(run: Run, layers: int | Iterable[int] | None) -> tuple[dict[int, Run], dict[str, Run]]:
     """The runs by number of layers, and by name."""
-    run = run.updated(fit={"optimise": True})
+    run = run.keeping_cloud().updated(fit={"optimise": True})
     if layers is None:
         layers = () if run.hypothesis else DEFAULT_COUNTS
     counts = sorted(set(layers)) if isinstance(layers, Iterable) else [layers]

@@ -22,13 +22,13 @@ from stormfit.io.tables.event_csv import read_positions, write_event_csv
 from stormfit.limits import MAX_ANTENNAS, MAX_DISTANCE_M
 from stormfit.parallel import computing
 from stormfit.parameters.rows import given_values, lay_out, pinned
+from stormfit.parameters.size import particles_at_maximum
 from stormfit.progress import Progress, silent
 from stormfit.radio.model import Model, model_for
 from stormfit.radio.noise import Noise
 from stormfit.radio.observation import FLUENCE_EV_M2, POWER_V2S, Observation
 from stormfit.results.provenance import versions
 from stormfit.settings.run import Run
-from stormfit.settings.tables import DEFAULT_PEAK_PARTICLES
 from stormfit.workflows.inputs import (
     RunLike,
     as_run,
@@ -62,8 +62,8 @@ def _compute(run: Run, frame: Frame, observation: Observation, x_m: Array, y_m: 
         )
     with computing():
         model = model_for(layout.plan(pinned(space), observation, x_m, y_m, run.model.accuracy))
-        unit = (POWER_V2S if observation.response else FLUENCE_EV_M2) * (
-            run.shower.peak_particles or DEFAULT_PEAK_PARTICLES
+        unit = (POWER_V2S if observation.response else FLUENCE_EV_M2) * particles_at_maximum(
+            run, layout.family, row
         ) ** 2
         return _Footprint(model, row, values, unit, unit * model.observe(row[None], x_m, y_m)[0])
 
@@ -192,6 +192,7 @@ def simulate(
     event = _measured(clean.rows, noise, rng if snr else None, frame, observation, x_m, y_m)
     if clean.sampling_sigma is not None:
         event = event.with_values(event.values, np.hypot(event.sigma, clean.sampling_sigma))
+    if particles or run.cloud.calibrated:
         event = replace(event, unit=event.unit or "eV/m2", notes=clean.warnings)
     event = replace(
         event,

@@ -129,7 +129,11 @@ def test_an_event_is_read_without_holding_the_file_or_even_the_event(path):
 def test_a_batch_takes_every_event_and_a_cut_one_costs_no_other(path, tmp_path, monkeypatch):
     module = import_module("stormfit.batches.batch")
     monkeypatch.setattr(module, "run_locally", lambda jobs, *_: (execute(job) for job in jobs))
-    run = Run(model={"accuracy": 0.01}, shower={"xmax_gcm2": 650, "core_m": [0, 0]}, fit={"optimise": False})
+    run = Run(
+        model={"cloud": "v5", "accuracy": 0.01},
+        shower={"xmax_gcm2": 650, "core_m": [0, 0]},
+        fit={"optimise": False},
+    )
     whole = write_nur(path, [nur_event(number) for number in (11, 12, 13)]).read_bytes()
     path.write_bytes(whole[:-100])
     stormfit.batch([path], run, out=tmp_path / "out", plots=False)

@@ -13,7 +13,7 @@ from stormfit.results.posterior import Interval, Mode, Posterior
 from stormfit.results.provenance import versions
 from stormfit.results.result import Result
 from stormfit.results.storage.chain_file import opened
-from stormfit.results.storage.record import FORMAT_VERSION, Record
+from stormfit.results.storage.record import FORMAT_VERSION, Record, with_nans, with_nulls
 from stormfit.results.storage.result_files import load_result, reading
 
 
@@ -35,7 +35,7 @@ def posterior_record(posterior: Posterior) -> Record:
         "derived": described(posterior.derived),
         "undetermined": list(posterior.undetermined),
         "warnings": list(posterior.warnings),
-        "modes": [asdict(mode) for mode in posterior.modes],
+        "modes": [asdict(mode) | {"values": with_nulls(mode.values)} for mode in posterior.modes],
         "likelihood": posterior.likelihood,
         "priors": posterior.priors,
         "steps": int(posterior.steps[-1]),
@@ -80,7 +80,7 @@ def load_posterior(folder: str | Path) -> Posterior:
             converged=record["converged"],
             parameters=_intervals(record["parameters"]),
             derived=_intervals(record["derived"]),
-            modes=tuple(Mode(**mode) for mode in record["modes"]),
+            modes=tuple(Mode(m["weight"], m["chi2"], with_nans(m["values"])) for m in record["modes"]),
             likelihood=record["likelihood"],
             priors=record["priors"],
             undetermined=tuple(record["undetermined"]),

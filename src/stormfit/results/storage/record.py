@@ -10,8 +10,19 @@ from stormfit.results.result import EventFit, Minimum, Result
 from stormfit.settings.run import Run
 from stormfit.settings.tables import ModelTable
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 Record = dict[str, Any]
+
+
+def with_nulls(numbers: Mapping[str, float | None]) -> dict[str, float | None]:
+    """JSON has no NaN."""
+    return {
+        name: None if number is None or math.isnan(number) else number for name, number in numbers.items()
+    }
+
+
+def with_nans(numbers: Mapping[str, float | None]) -> dict[str, float]:
+    return {name: math.nan if number is None else number for name, number in numbers.items()}
 
 
 def _run_tables(numbers: Mapping[str, float | None], owner: str = "") -> Record:
@@ -37,7 +48,7 @@ def _run_tables(numbers: Mapping[str, float | None], owner: str = "") -> Record:
 
 
 def _shown(result: Result, values: Mapping[str, float]) -> dict[str, float | None]:
-    return {name: None if name in result.undetermined else value for name, value in values.items()}
+    return with_nulls({name: None if name in result.undetermined else v for name, v in values.items()})
 
 
 def _direction(fit: EventFit) -> Record:
@@ -57,20 +68,31 @@ def _event_record(result: Result, number: int, errors: Mapping[str, float | None
         "n_data": fit.n_data,
         "chi2_stokes": fit.chi2_stokes,
         "scale": fit.scale,
-        "shower": _direction(fit) | _run_tables(result.values, owner)["shower"],
+        "shower": _direction(fit) | _run_tables(with_nulls(result.values), owner)["shower"],
         "errors": {"shower": _shower_errors(errors, owner)},
         "notes": list(fit.event.notes),
     }
 
 
+def _model_options(run: Run) -> Record:
+    options = run.model.model_dump(mode="json", include={"cloud", *run.cloud.options} - {"smoothing"})
+    return {"smoothing_form": None, "parallel_b_current": None} | options
+
+
+def _settings(run: Run) -> Record:
+    settings = run.model_dump(mode="json", exclude_none=True)
+    settings["fit"]["max_field_kvm"] = run.fit.max_field_kvm
+    return settings
+
+
 def to_record(result: Result) -> Record:
-    errors = {name: result.errors[name] for name in result.values}
+    errors = with_nulls({name: result.errors[name] for name in result.values})
     tables, error_tables = _run_tables(_shown(result, result.values)), _run_tables(errors)
     if (
         tables.setdefault("model", {}).get("moliere_m") == 0
     ):  # it follows Xmax, which a run file says by leaving it out
         del tables["model"]["moliere_m"], error_tables["model"]["moliere_m"]
-    tables["model"] |= result.run.model.model_dump(include={"cloud", "smoothing_form", "parallel_b_current"})
+    tables["model"] |= _model_options(result.run)
     if not result.joint:
         tables["shower"] = _direction(result.events[0]) | tables["shower"]
         error_tables["shower"] = _shower_errors(errors, "")
@@ -103,11 +125,11 @@ def to_record(result: Result) -> Record:
             "names": list(result.free),
             "matrix": [[None if math.isnan(c) else c for c in row] for row in result.correlation.tolist()],
         },
-        "minima": [{"chi2": m.chi2, "cost": m.cost, "values": m.values} for m in result.minima],
+        "minima": [{"chi2": m.chi2, "cost": m.cost, "values": with_nulls(m.values)} for m in result.minima],
         "provenance": {
             "inputs": [{"file": fit.event.source, "sha256": fit.event.sha256} for fit in result.events],
             **result.provenance,
-            "settings": result.run.model_dump(mode="json", exclude_none=True),
+            "settings": _settings(result.run),
         },
     }
 
@@ -115,16 +137,18 @@ def to_record(result: Result) -> Record:
 def from_record(record: Record, events: Sequence[EventFit]) -> Result:
     parameters, derived = record["parameters"], record["derived"]
     limits = {name: entry["limits"] for name, entry in parameters.items() if entry["free"]}
+    minima = tuple(Minimum(m["chi2"], m["cost"], with_nans(m["values"])) for m in record["minima"])
+    absent = {name: value for name, value in minima[0].values.items() if math.isnan(value)}
     return Result(
         name=record["name"],
         run=Run(**record["provenance"]["settings"]),
         joint=record["joint"],
         events=tuple(events),
         derived={name: math.nan if e["value"] is None else e["value"] for name, e in derived.items()},
-        errors={name: entry["error"] for name, entry in (parameters | derived).items()},
+        errors={name: entry["error"] for name, entry in (parameters | derived).items()} | absent,
         limits={name: ends and (ends[0], ends[1]) for name, ends in limits.items()},
         correlation=np.array(record["correlation"]["matrix"], dtype=float).reshape(len(limits), len(limits)),
-        minima=tuple(Minimum(**minimum) for minimum in record["minima"]),
+        minima=minima,
         correlated_chi2=record["correlated_chi2"],
         log_determinant=record.get("log_determinant", 0.0),
         undetermined=tuple(record["undetermined"]),
