@@ -1,6 +1,6 @@
 """Blind fits of showers simulated particle by particle: how far they miss, and how often the intervals hold.
 
-    python benchmarks/coverage.py FOLDER [--cloud cascade] [--only PREFIX] [--make FIRST_SEED COUNT]
+    python benchmarks/held_out.py FOLDER [--cloud cascade] [--only PREFIX] [--make FIRST_SEED COUNT]
 
 FOLDER holds events and a truth.json, which gives for each event's name its xmax_gcm2, energy_ev and layers of
 [top_km, field_kvm, angle_deg, along_kvm]. --make first fills it from the particle engine; use seeds that the
