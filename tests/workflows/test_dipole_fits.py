@@ -7,6 +7,8 @@ from lba_tables import write_tables
 
 import stormfit
 from stormfit.geometry.frame import Frame
+from stormfit.inference.problem import build_problem
+from stormfit.optimise.starts import mirrored
 
 V5 = stormfit.Run(model={"cloud": "v5"}, fit={"starts": 8})
 # Two stations far from the origin, and a core outside both.
@@ -15,11 +17,11 @@ RING = 35 * np.exp(2j * np.pi * np.arange(20) / 20)
 PLACES = np.concatenate([RING + 600 - 300j, RING + 480 - 190j])
 
 
-def simulated(response, azimuth_deg=130, layer=()):
+def simulated(response, azimuth_deg=130, **tables):
     frame = Frame(25, azimuth_deg)
     x_m, y_m = frame.to_shower_plane(np.column_stack([PLACES.real, PLACES.imag, 0 * PLACES.real])).T
     shower = {"zenith_deg": 25, "azimuth_deg": azimuth_deg, "xmax_gcm2": 690}
-    run = V5.updated(shower=shower | {"core_m": frame.to_shower_plane(CORE_M).tolist()}, layer=list(layer))
+    run = V5.updated(shower=shower | {"core_m": frame.to_shower_plane(CORE_M).tolist()}, **tables)
     event = stormfit.simulate(run, (x_m, y_m), response=response)
     return replace(event, stations=["A"] * 20 + ["B"] * 20, response=None)
 
@@ -39,6 +41,21 @@ def test_a_fit_finds_the_core_on_the_ground_and_is_sampled_without_the_tables(tm
     assert {"A", "B"} <= {t.get_text() for a in stormfit.plot(stored, "footprint").axes for t in a.texts}
     east = stormfit.sample(out, ess=50, plots=False).derived["core_east_m"]
     assert east.low68 < CORE_M[0] < east.high68
+
+
+def test_without_a_charge_excess_the_mirror_images_of_the_force_fit_alike():
+    model, layer = {"charge_excess": 0}, {"top_km": 28, "field_kvm": 40, "angle_deg": 120}
+    event = simulated("ideal", layer=[layer], model=model)
+    event = replace(event, powers=event.powers * np.where(np.arange(40) == 7, 1.5, 1))
+    run = V5.updated(model=model, layer=[layer], data={"keep_outliers": True}, fit={"starts": 0})
+    result = stormfit.fit(event, run, response="ideal")
+    assert {"mirror", "outliers"} <= set(result.flags) and "at antenna 8," in " ".join(result.warnings)
+
+    problem = build_problem([result.events[0].event], result.run)
+    images = mirrored(problem, problem.space.point(result.values))
+    assert problem.cost(images) == pytest.approx([result.minima[0].cost] * 3, abs=0.1)
+    angles = [120, *(problem.space.named(image)["layer1.angle_deg"] % 360 for image in images)]
+    assert np.diff(np.sort(angles)).min() > 30
 
 
 def test_a_joint_fit_takes_dipole_powers():

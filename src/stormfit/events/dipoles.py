@@ -134,6 +134,9 @@ class DipoleEvent(Measurement):
         penalties = np.hstack([(gains - 1) / (error or 1), imbalances])
         return Comparison((self.powers - fitted) / self.errors, scales, fitted, penalties)
 
+    def mirrors(self) -> list[Array]:
+        return self.response.mirrors() if self.response else []
+
     def with_run(self, run: Run) -> "DipoleEvent":
         event, data = self, run.data
         if data.reproject:

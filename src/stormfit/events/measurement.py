@@ -193,6 +193,10 @@ class Measurement:
             belief = 1 / (1 + (measured - scales * expected) ** 2 / ROBUST_DOF)
         return Comparison((self.values - scales * model) / self.sigma, scales[:, 0, 0])
 
+    def mirrors(self) -> list[Array]:
+        """Maps of the transverse force (x, y) that these data hardly notice. The search tries each."""
+        return []
+
     def with_run(self, run: "Run") -> Self:
         """The event with those of the run's settings that only this observable understands."""
         return self

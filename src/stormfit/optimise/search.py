@@ -68,6 +68,8 @@ def search(
             found = distinct(small, Points.joined(found, children))[:_KEPT]
             if idle == 2:
                 break
+        if len(images := starts.mirrored(small, found.x[0])):
+            found = distinct(small, Points.joined(found, descend(small, Points.at(images), 30)))[:_KEPT]
     if small is not problem:
         found = Points.at(np.vstack([found.x[:6], chosen]), 0.001)
     found = distinct(problem, descend(problem, found, 60))

@@ -111,6 +111,22 @@ def _reversed(values: Values, owner: str = "") -> Values:
     return {name: opposite(name, v) if name.startswith(owner) else v for name, v in values.items()}
 
 
+def mirrored(problem: Problem, x: Array) -> Array:
+    """The points whose force in each layer is a mirror image of this one's, for data that have mirrors."""
+    space, dataset = problem.space, problem.datasets[0]
+    values, lorentz = space.named(x), np.array([dataset.event.frame.lorentz_kevm, 0])
+    images = []
+    for mirror in dataset.event.mirrors() if space.stack and dataset.layout.polar else ():
+        image = dict(values)
+        for point in (name.split(".")[0] for name in space.stack):
+            strength, angle = f"{point}.field_kvm", f"{point}.angle_deg"
+            field = values[strength] * np.exp(1j * np.radians(values[angle]))
+            field = complex(*mirror @ (lorentz + np.array([field.real, field.imag])) - lorentz)
+            image |= {strength: abs(field), angle: float(np.angle(field, deg=True))}
+        images.append(space.point(image))
+    return np.reshape(images, (-1, len(space)))
+
+
 def varied(problem: Problem, parents: Array, count: int, rng: np.random.Generator) -> Array:
     """Points that keep most of a parent and jump in the rest. The first parents are used most."""
     space = problem.space

@@ -17,17 +17,29 @@ from stormfit.radio.window import find_peaks, peak_margin, weigh_window
 from stormfit.simd import WIDTH, filled, load, store, total
 
 _HARMONICS = 5
+# A few stations span only a part of the grid. A spline forgets its ends by a factor of 3.7 for each node.
+_SPARE_RADII = 4
 
 
 @inlined
 def _sample_harmonics(
-    transverse: Array, charge: Array, shower: int, counts: Array, pulses: Array, spline: Array
+    transverse: Array,
+    charge: Array,
+    shower: int,
+    counts: Array,
+    pulses: Array,
+    low: int,
+    high: int,
+    spline: Array,
 ) -> None:
-    """Fill spline[radius + 1, dipole and harmonic and time]. The second dipole's place holds both, summed."""
+    """Fill spline[radius + 1, dipole and harmonic and time], for the radii from ``low`` to before ``high``.
+
+    The second dipole's place holds the sum of both.
+    """
     n_times, start = pulses.shape[4], 0
     zero = filled(spline, 0.0)
     for block in range(len(counts)):
-        for lane in range(WIDTH):
+        for lane in range(max(low - block * WIDTH, 0), min(high - block * WIDTH, WIDTH)):
             i = block * WIDTH + lane
             for t in range(0, n_times, WIDTH):
                 sums: tuple[Any, ...] = zero, zero, zero, zero, zero
@@ -93,9 +105,13 @@ def dipole_powers(
     places, peaks = np.empty((3, len(x))), np.ones((n_times, 2))
     zero = filled(spline, 0.0)
     for b in range(len(rows)):
-        _sample_harmonics(transverse, charge, b, counts, pulses, spline)
-        to_spline(spline)
         place(rows[b], x, y, offset, spacing, n_radii - 1, places)
+        inner, outer = n_radii, 0
+        for a in range(len(x)):
+            inner, outer = min(inner, int(places[0, a])), max(outer, int(places[0, a]))
+        low, high = max(inner - _SPARE_RADII, 0), min(outer + 2 + _SPARE_RADII, n_radii)
+        _sample_harmonics(transverse, charge, b, counts, pulses, low, high, spline)
+        to_spline(spline[low : high + 2])
         for a in range(len(x)):
             i, cosine, sine = int(places[0, a]), places[1, a], places[2, a]
             w = spline_weights(spline, places[0, a] - i)

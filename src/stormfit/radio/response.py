@@ -37,6 +37,13 @@ class Response:
         rows = np.reshape(self.lengths_m, (4, -1))
         return np.reshape([np.interp(frequencies_mhz, self.frequencies_mhz, row) for row in rows], (2, 2, -1))
 
+    def mirrors(self) -> list[Array]:
+        """The three maps of a field (x, y) that reverse one dipole's voltage, or both."""
+        lengths = np.reshape(self.lengths_m, (2, 2, -1))
+        # The linear polarisation to which each dipole responds most, over the band.
+        seen = np.linalg.eigh(np.einsum("daf,dbf->dab", lengths, lengths.conj()).real)[1][..., -1]
+        return [np.linalg.pinv(seen) @ np.diag(signs) @ seen for signs in ((1, -1), (-1, 1), (-1, -1))]
+
 
 def ideal_response(frame: Frame, band_mhz: tuple[float, float]) -> Response:
     """Two short, level dipoles in free space, each of which gives 1 V for 1 V/m along its arm."""

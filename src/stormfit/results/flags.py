@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from stormfit.arrays import Array
+from stormfit.events.checks import listed
 from stormfit.inference.problem import Problem
 from stormfit.optimise.correlated_refit import CorrelatedRefit
 from stormfit.optimise.minima import LocalMinimum
@@ -19,6 +20,9 @@ _IMPROBABLE = 1e-3
 _RIVAL_CHI2 = 50.0
 _EQUAL_CHI2 = 10.0
 _WEAK_KVM = 10.0
+_OUTLIER_SIGMA = 4.0
+# If a larger share of the antennas is that far off, the fault is the model's.
+_MOST_OUTLIERS = 0.1
 
 
 def chance(chi2: float, freedom: float) -> float:
@@ -88,6 +92,28 @@ def _too_weak(problem: Problem, x: Array) -> Iterator[Finding]:
         )
 
 
+def _mirror_images(problem: Problem) -> Iterator[Finding]:
+    fitted = any(name.endswith("_kvm") for name in problem.space.free)
+    if fitted and not problem.joint and problem.datasets[0].event.mirrors():
+        yield (
+            "mirror",
+            "Powers do not give the sign of a dipole's voltage, so a force that is mirrored in either "
+            "dipole's arm fits almost as well. Compare the distinct minima before you quote a direction.",
+        )
+
+
+def _outliers(problem: Problem, fits: Sequence[EventFit]) -> Iterator[Finding]:
+    for fit in fits if problem.run.fit.loss == "robust" else ():
+        far = (np.abs(fit.residuals) > _OUTLIER_SIGMA).any(axis=0) & ~fit.event.masked
+        if 0 < far.sum() <= _MOST_OUTLIERS * len(fit.event):
+            whose = f" of {fit.event.name}" * problem.joint
+            yield (
+                "outliers",
+                f"Values over {_OUTLIER_SIGMA:g}σ from the model, at {listed(far, 30)}{whose}, count for "
+                "little under the robust loss. They still count in χ².",
+            )
+
+
 def findings(
     problem: Problem,
     valleys: Sequence[LocalMinimum],
@@ -129,5 +155,7 @@ def findings(
             'again with likelihood = "correlated" under [fit], or sample the posterior, which uses that.',
         )
     yield from _too_weak(problem, best.x)
+    yield from _outliers(problem, fits)
+    yield from _mirror_images(problem)
     yield from _rivals(valleys, chi2 / freedom)
     yield from _strangers(problem, fits)
