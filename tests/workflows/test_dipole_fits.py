@@ -54,8 +54,12 @@ def test_without_a_charge_excess_the_mirror_images_of_the_force_fit_alike():
     problem = build_problem([result.events[0].event], result.run)
     images = mirrored(problem, problem.space.point(result.values))
     assert problem.cost(images) == pytest.approx([result.minima[0].cost] * 3, abs=0.1)
-    angles = [120, *(problem.space.named(image)["layer1.angle_deg"] % 360 for image in images)]
-    assert np.diff(np.sort(angles)).min() > 30
+    points = [result.values, *map(problem.space.named, images)]
+    fields = [
+        point["layer1.field_kvm"] * np.exp(1j * np.radians(point["layer1.angle_deg"])) for point in points
+    ]
+    directions = np.angle(event.frame.lorentz_kevm + np.array(fields), deg=True)
+    assert np.diff(np.sort(directions)) == pytest.approx(90, abs=15)
 
 
 def test_a_joint_fit_takes_dipole_powers():
