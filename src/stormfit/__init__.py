@@ -12,6 +12,7 @@ _HOMES = {
     "DipoleEvent": "events.dipoles",
     "Event": "events.event",
     "InputError": "errors",
+    "Inversion": "results.inversion",
     "Posterior": "results.posterior",
     "Pulses": "radio.pulses",
     "Result": "results.result",
@@ -25,8 +26,10 @@ _HOMES = {
     "event_from_traces": "events.from_traces",
     "fit": "workflows.fit",
     "footprint": "workflows.simulate",
+    "invert": "workflows.invert",
     "joint": "workflows.fit",
     "load_event": "io.readers",
+    "load_inversion": "results.storage.inversion_files",
     "load_posterior": "results.storage.posterior_files",
     "load_result": "results.storage.result_files",
     "load_run": "io.run_file",
@@ -52,9 +55,11 @@ if TYPE_CHECKING:
     from stormfit.io.run_file import load_run as load_run
     from stormfit.plots.gallery import plot as plot
     from stormfit.radio.pulses import Pulses as Pulses
+    from stormfit.results.inversion import Inversion as Inversion
     from stormfit.results.posterior import Posterior as Posterior
     from stormfit.results.result import Result as Result
     from stormfit.results.scan import Scan as Scan
+    from stormfit.results.storage.inversion_files import load_inversion as load_inversion
     from stormfit.results.storage.posterior_files import load_posterior as load_posterior
     from stormfit.results.storage.result_files import load_result as load_result
     from stormfit.results.storage.scan_files import load_scan as load_scan
@@ -64,6 +69,7 @@ if TYPE_CHECKING:
     from stormfit.workflows.convert import convert as convert
     from stormfit.workflows.fit import fit as fit
     from stormfit.workflows.fit import joint as joint
+    from stormfit.workflows.invert import invert as invert
     from stormfit.workflows.pulse import pulse as pulse
     from stormfit.workflows.sample import sample as sample
     from stormfit.workflows.save import save as save

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from stormfit import __version__
-from stormfit.cli import batch, events, fitting, pulse, verify
+from stormfit.cli import batch, events, fitting, invert, pulse, verify
 from stormfit.errors import InputError
 
 app = typer.Typer(
@@ -24,6 +24,7 @@ for command in (
     fitting.fit,
     fitting.scan,
     fitting.sample,
+    invert.invert,
     verify.verify,
     fitting.joint,
     batch.batch,

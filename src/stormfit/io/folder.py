@@ -15,7 +15,7 @@ from stormfit.io.atomic import check_writable, move
 
 # The files that say what a folder is. Each lists the others that belong to it, and is put in place last.
 VERIFICATION = "verify.json"
-INDEXES = (VERIFICATION, "posterior.json", "result.json", "scan.json")
+INDEXES = (VERIFICATION, "field.json", "posterior.json", "result.json", "scan.json")
 CHAIN = "chain.h5"
 # A chain that is to replace a finished one grows here, so that the earlier posterior stays whole meanwhile.
 NEXT_CHAIN = "chain-next.h5"

@@ -16,12 +16,14 @@ from stormfit.plots.corner import corner_groups, plot_corner
 from stormfit.plots.event import plot_event
 from stormfit.plots.field import plot_charge, plot_field, plot_vector
 from stormfit.plots.footprint import plot_footprint
+from stormfit.plots.inversion import plot_inversion
 from stormfit.plots.predictive import footprint_draws, plot_predictive
 from stormfit.plots.scan import plot_profile, plot_ranking, plot_rivals
 from stormfit.plots.style import png, styled
 from stormfit.plots.traces import plot_traces
 from stormfit.plots.values import plot_values
 from stormfit.plots.verify import plot_verification
+from stormfit.results.inversion import Inversion
 from stormfit.results.posterior import Posterior
 from stormfit.results.predictive import draw_footprints
 from stormfit.results.result import Result
@@ -72,13 +74,15 @@ def _of_posterior(posterior: Posterior) -> _Drawings:
     return drawings | {"traces": partial(plot_traces, posterior)}
 
 
-def _drawings(thing: Measurement | Result | Scan | Posterior | Verification) -> _Drawings:
+def _drawings(thing: Measurement | Result | Scan | Posterior | Verification | Inversion) -> _Drawings:
     if isinstance(thing, Measurement):
         return {"event": partial(plot_event, thing)}
     if isinstance(thing, Result):
         return _of_result(thing)
     if isinstance(thing, Scan):
         return _of_scan(thing)
+    if isinstance(thing, Inversion):
+        return {"field": partial(plot_inversion, thing)}
     if isinstance(thing, Posterior):
         return _of_posterior(thing)
     if isinstance(thing, Verification):
@@ -90,7 +94,9 @@ def _drawings(thing: Measurement | Result | Scan | Posterior | Verification) -> 
     )
 
 
-def plot(thing: Measurement | Result | Scan | Posterior | Verification, kind: str | None = None) -> Figure:
+def plot(
+    thing: Measurement | Result | Scan | Posterior | Verification | Inversion, kind: str | None = None
+) -> Figure:
     """One plot, as a matplotlib figure. ``kind`` is its file's name without ".png"; by default the first.
 
     A fit has "stokes", "footprint" and "field". A joint fit has "field" and "charge", and those three for
@@ -122,7 +128,7 @@ def _uncollected() -> Iterator[None]:
             gc.enable()
 
 
-def write_figures(thing: Result | Scan | Posterior | Verification, folder: Path) -> list[Path]:
+def write_figures(thing: Result | Scan | Posterior | Verification | Inversion, folder: Path) -> list[Path]:
     """Write every plot as a PNG file, in the order in which a report shows them."""
     folder.mkdir(parents=True, exist_ok=True)
     paths = []

@@ -28,6 +28,12 @@ _CAPTIONS = {
     "of the data's errors.",
     "traces": "Some walkers of each independent ensemble, step by step. The shaded burn-in is discarded.",
 }
+INVERSION_CAPTION = (
+    "The median and the central 68% and 95% credible bands of the field at each height, with the prior's 95% "
+    "band dashed. The data do not narrow the prior at the hatched heights. On the right are the "
+    "probabilities that the field reverses within 0.5 km, and that it exceeds a share of the runaway "
+    "threshold."
+)
 
 
 def caption(stem: str) -> str:

@@ -13,7 +13,8 @@ import tomli_w
 
 from stormfit import __version__
 from stormfit.io.atomic import write_text
-from stormfit.report.captions import caption
+from stormfit.report.captions import INVERSION_CAPTION, caption
+from stormfit.results.inversion import Inversion
 from stormfit.results.names import label_of
 from stormfit.results.posterior import Posterior
 from stormfit.results.result import Result
@@ -44,11 +45,11 @@ def _templates() -> jinja2.Environment:
     )
 
 
-def _write(template: str, path: Path, figure_paths: Sequence[Path], **content: Any) -> None:
+def _write(template: str, path: Path, figure_paths: Sequence[Path], words: str = "", **content: Any) -> None:
     figures = [
         {
             "name": file.name,
-            "caption": caption(file.stem),
+            "caption": words or caption(file.stem),
             "data": base64.b64encode(file.read_bytes()).decode(),
         }
         for file in map(Path, figure_paths)
@@ -102,6 +103,24 @@ def write_report(
         | ({"particles": thing.seed} if isinstance(thing, Verification) else {}),
         versions=result.provenance["versions"],
         settings=tomli_w.dumps(result.run.to_dict()),
+    )
+
+
+def write_inversion_report(inversion: Inversion, figure_paths: Sequence[Path], path: Path) -> None:
+    provenance = inversion.provenance
+    _write(
+        "inversion.html",
+        path,
+        figure_paths,
+        INVERSION_CAPTION,
+        title=f"Inversion of {inversion.name}",
+        warnings=inversion.warnings,
+        tables=inversion.tables(),
+        priors=[(heading(name), prior) for name, prior in inversion.priors.items()],
+        inputs=list(zip(inversion.events, provenance["inputs"], strict=True)),
+        seed=provenance["seed"],
+        versions=provenance["versions"],
+        settings=tomli_w.dumps(provenance["settings"]),
     )
 
 

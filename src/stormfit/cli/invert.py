@@ -1,0 +1,61 @@
+"""The command that reconstructs the field against height."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import stormfit
+from stormfit.cli import options
+from stormfit.cli.terminal import working
+from stormfit.errors import InputError
+
+
+@options.taking("cloud", "response", "event_id")
+def invert(
+    events: options.EventFiles,
+    out: options.OutFolder,
+    config: options.Config = None,
+    seed: Annotated[
+        int | None, typer.Option(metavar="S", help="Default: that of the chains in DIR, or 0.")
+    ] = None,
+    ground_temperature: Annotated[
+        float | None, typer.Option(metavar="CELSIUS", help="Mark 0, -10 and -20 °C, at 6.5 K per km.")
+    ] = None,
+    temperature_profile: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Mark those levels from a table of height_km and temperature_c."),
+    ] = None,
+    runaway_share: Annotated[
+        float, typer.Option(metavar="F", help="Give the probability of this share of the runaway threshold.")
+    ] = 0.5,
+    ess: Annotated[
+        int, typer.Option(metavar="N", help="The effective samples wanted at every height.")
+    ] = 200,
+    max_steps: Annotated[int, typer.Option(metavar="N", help="Stop here, converged or not.")] = 8000,
+    overwrite: options.Overwrite = False,
+    no_plots: options.NoPlots = False,
+    **shortcuts: Any,
+) -> None:
+    """Reconstruct the field against height, with no assumed number of layers. Run it again to resume.
+
+    Several events of one storm give the three components and the charge density.
+    """
+    if ground_temperature is not None and temperature_profile is not None:
+        raise InputError("give --ground-temperature or --temperature-profile, not both")
+    with working() as progress:
+        inversion = stormfit.invert(
+            events,
+            config,
+            seed=seed,
+            ess=ess,
+            max_steps=max_steps,
+            runaway_share=runaway_share,
+            temperature=temperature_profile or ground_temperature,
+            out=out,
+            overwrite=overwrite,
+            plots=not no_plots,
+            progress=progress,
+            **shortcuts,
+        )
+    print(f"{inversion}\n\nWritten to {out}")

@@ -1,0 +1,1 @@
+"""The posterior of the field against height, with no assumed number of layers."""

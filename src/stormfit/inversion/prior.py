@@ -1,0 +1,118 @@
+"""The prior of the field against height."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from stormfit.arrays import Array
+from stormfit.geometry.frame import Site
+from stormfit.inversion.layers import CHARGED, FIELD, N_COLUMNS, TOP, UNUSED, WIDTH, fill_fields
+from stormfit.shower.field import runaway_kvm
+
+MOST_LAYERS = 10
+FAIR_WEATHER = 0.2
+CHARGED_LAYERS = 0.75
+GRADUAL_KM = 0.5, 4.0
+# The rms of a component as a share of the limit. Along one shower's axis it is near the prior of a fit.
+SIZE, SIZE_ALONG = 1 / 3, 0.2
+# Soundings seldom find more than this, however high the threshold is. The shares above stop growing here.
+USUAL_LIMIT_KVM = 165.0
+# The radio model sees the field averaged over cells of about this size.
+_CELL_KM = 0.25
+_STEP_KM = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class FieldPrior:
+    """The components are east, north and up if ``joint``, and else x, y and along the shower's axis.
+
+    The field's limit is ``max_field_kvm``, or else the runaway threshold.
+    """
+
+    site: Site
+    top_km: float
+    joint: bool = False
+    max_field_kvm: float | None = None
+
+    @cached_property
+    def edges_km(self) -> Array:
+        return np.linspace(0, self.top_km, math.ceil(self.top_km / _CELL_KM) + 1)
+
+    @cached_property
+    def cells_km(self) -> Array:
+        return (self.edges_km[1:] + self.edges_km[:-1]) / 2
+
+    @cached_property
+    def limits_kvm(self) -> Array:
+        if self.max_field_kvm:
+            return np.full(len(self.cells_km), self.max_field_kvm)
+        return runaway_kvm(self.site, 1000 * self.cells_km)
+
+    @cached_property
+    def sizes_kvm(self) -> Array:
+        """[cell, component]: the rms field of a layer whose top lies in that cell."""
+        usual = np.minimum(self.limits_kvm, self.max_field_kvm or USUAL_LIMIT_KVM)
+        return np.outer(usual, [SIZE, SIZE, SIZE if self.joint else SIZE_ALONG])
+
+    @cached_property
+    def laws(self) -> Array:
+        """The constants that ``layers.redraw`` takes."""
+        return np.array([self.top_km, CHARGED_LAYERS, *GRADUAL_KM])
+
+    @cached_property
+    def odds(self) -> Array:
+        """[layers, sharp tops]: ln of the prior, over that of each top being sharp by the toss of a coin."""
+        table = np.zeros((MOST_LAYERS + 1, MOST_LAYERS + 1))
+        for count, sharp in zip(*np.tril_indices(MOST_LAYERS + 1), strict=True):
+            chance = (1 - FAIR_WEATHER) / MOST_LAYERS if count else FAIR_WEATHER
+            table[count, sharp] = math.log(chance * 2.0**count / ((count + 1) * math.comb(count, sharp)))
+        return table
+
+    def sizes_of(self, stacks: Array) -> Array:
+        """[stack, slot, component]: the rms of each layer's field."""
+        cells = (stacks[..., TOP] / self.edges_km[1]).astype(int)
+        return self.sizes_kvm[np.clip(cells, 0, len(self.cells_km) - 1)]
+
+    def in_cells(self, stacks: Array) -> Array:
+        """[stack, cell, component]."""
+        return fields_at(stacks, self.cells_km, float(self.edges_km[1]))
+
+    def allows(self, in_cells: Array) -> Array:
+        return (np.einsum("bic,bic->bi", in_cells, in_cells) <= self.limits_kvm**2).all(axis=1)
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        shape = 2 * count + 20, MOST_LAYERS
+        layers = rng.integers(1, MOST_LAYERS + 1, (shape[0], 1)) * (rng.random((shape[0], 1)) > FAIR_WEATHER)
+        used = np.arange(MOST_LAYERS) < layers
+        stacks = np.zeros((*shape, N_COLUMNS))
+        stacks[..., TOP] = -np.sort(-np.where(used, rng.uniform(0, self.top_km, shape), UNUSED), axis=1)
+        stacks[..., WIDTH] = used * (rng.random(shape) > rng.random((shape[0], 1)))
+        stacks[..., WIDTH] *= rng.uniform(*GRADUAL_KM, shape)
+        stacks[..., CHARGED] = used & (rng.random(shape) < CHARGED_LAYERS)
+        stacks[..., FIELD:] = stacks[..., [CHARGED]] * self.sizes_of(stacks) * rng.normal(size=(*shape, 3))
+        return stacks[self.allows(self.in_cells(stacks))][:count]
+
+    def stated(self) -> dict[str, str]:
+        limit = f"{self.max_field_kvm:g} kV/m" if self.max_field_kvm else "the runaway threshold"
+        usual = (
+            limit if self.max_field_kvm else f"the lesser of {USUAL_LIMIT_KVM:g} kV/m and {limit} at its top"
+        )
+        along = "" if self.joint else f", or {SIZE_ALONG:.0%} along the shower's axis"
+        return {
+            "number of layers": f"none with probability {FAIR_WEATHER:g}, else 1 to {MOST_LAYERS} alike",
+            "tops": f"uniform from 0 to {self.top_km:g} km above the ground, with no field above the highest",
+            "widths of the tops": "sharp, or uniform from {:g} to {:g} km; the share of sharp tops is "
+            "uniform from 0 to 1".format(*GRADUAL_KM),
+            "field of a layer": f"zero with probability {1 - CHARGED_LAYERS:g}, else Gaussian in each "
+            f"component, with an rms of {SIZE:.0%} of {usual}{along}",
+            "limit": f"the field nowhere exceeds {limit}",
+        }
+
+
+def fields_at(stacks: Array, heights_km: Array, sharpest_km: float = _STEP_KM) -> Array:
+    """[stack, height, component]."""
+    out = np.empty((len(stacks), len(heights_km), 3))
+    fill_fields(np.array(stacks, float, order="C"), np.array(heights_km, float), sharpest_km, out)
+    return out

@@ -1,0 +1,159 @@
+"""Ladders of tempered chains, run in step and in blocks, so that a run can stop and go on after any block."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from stormfit.arrays import Array
+from stormfit.inversion.guides import Guides
+from stormfit.inversion.moves import Walkers, guided_move, mirror_move, swap_move
+from stormfit.inversion.prior import fields_at
+from stormfit.inversion.target import Target
+from stormfit.sampling.convergence import diagnose
+
+LADDERS, BLOCK_STEPS, THINNING = 16, 50, 5
+BETAS = 0.58 ** np.arange(6)
+MOST_RHAT = 1.05
+# The guides are renewed after each of these numbers of blocks, and the model's error after the second.
+_RENEWALS = 1, 3, 8, 20, 50, 120
+_LEAST_STEPS = 600
+_MIRROR_EVERY = 16
+_ACCEPTANCE = 0.3
+_STEP_RANGE = 0.02, 5.0
+_GROUPS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Ladders:
+    """All that a run needs to go on, and what it has drawn.
+
+    ``showers`` and ``stacks`` are the chains, ladder by ladder from cold to hot. The model's error is taken
+    about ``reference``, and the guides about ``surveyed``. ``steps`` has the step size at each temperature.
+    What is kept of the cold chains is [row, ladder, ...].
+    """
+
+    seed: int
+    blocks: int
+    showers: Array
+    stacks: Array
+    reference: Array
+    surveyed: Array
+    steps: Array
+    kept_showers: Array
+    kept_stacks: Array
+    kept_costs: Array
+
+    @classmethod
+    def starting(
+        cls, target: Target, showers: Array, stacks: Array, reference: Array, seed: int
+    ) -> "Ladders":
+        surveyed = _surveyed(target.points(showers, stacks), np.random.default_rng([seed, 0]))
+        kept = (
+            np.empty((0, LADDERS, *shape), np.float32) for shape in (showers.shape[1:], stacks.shape[1:], ())
+        )
+        return cls(seed, 0, showers, stacks, reference, surveyed, np.full(len(BETAS), 0.3), *kept)
+
+    @property
+    def step(self) -> int:
+        return self.blocks * BLOCK_STEPS
+
+    @property
+    def settled(self) -> slice:
+        """The rows after the burn-in."""
+        return slice(len(self.kept_costs) // 3, None)
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """The worst effective sample size and R-hat, among the field's components at every kilometre."""
+
+    ess: float
+    rhat: float
+    steps: int
+
+    def shortfalls(self, ess: float) -> list[str]:
+        criteria = (
+            (
+                self.steps >= _LEAST_STEPS,
+                f"they have taken {self.steps} steps, and need {_LEAST_STEPS} or more",
+            ),
+            (self.ess >= ess, f"they have {self.ess:.0f} effective samples of the {ess:g} wanted"),
+            (self.rhat <= MOST_RHAT, f"R-hat is {self.rhat:.3f}, above {MOST_RHAT}"),
+        )
+        return [text for met, text in criteria if not met]
+
+
+def convergence(target: Target, ladders: Ladders) -> Convergence:
+    stacks = ladders.kept_stacks[ladders.settled]
+    rows, heights = len(stacks), target.prior.cells_km[2::4]
+    fields = fields_at(stacks.reshape(-1, *stacks.shape[2:]), heights)[..., : 3 if target.prior.joint else 2]
+    fields = fields.reshape(rows, LADDERS, -1)
+    # A field that is all but always zero has no band whose ends could be in doubt.
+    watched = np.dstack(
+        [fields[..., (fields != 0).mean(axis=(0, 1)) > 0.05], ladders.kept_costs[ladders.settled]]
+    )
+    watched = watched[..., np.ptp(watched, axis=(0, 1)) > 0]
+    if not watched.size:
+        return Convergence(rows * LADDERS, 1.0, ladders.step)
+    found = diagnose(watched.reshape(rows, _GROUPS, LADDERS // _GROUPS, -1).swapaxes(0, 1))
+    return Convergence(float(found.ess.min()), float(found.rhat.max()), ladders.step)
+
+
+def _surveyed(points: Array, rng: np.random.Generator) -> Array:
+    """The points in a random order, the colder ones earlier."""
+    return points[np.argsort(rng.exponential(size=len(points)) / np.tile(BETAS, LADDERS) ** 0.5)]
+
+
+def _most_typical(guides: Guides, points: Array) -> Array:
+    distances = np.sqrt((points[:, None] - points) ** 2 @ guides.metric)
+    return points[distances.sum(axis=1).argmin()]
+
+
+def _block(target: Target, guides: Guides, ladders: Ladders) -> Ladders:
+    rng = np.random.default_rng([ladders.seed, ladders.blocks + 1])
+    walkers = Walkers.at(target, guides, ladders.showers, ladders.stacks.copy())
+    betas, chains = np.tile(BETAS, LADDERS), np.arange(LADDERS * len(BETAS)).reshape(LADDERS, -1)
+    steps, cold, kept = ladders.steps, chains[:, 0], []
+    for step in range(ladders.step + 1, ladders.step + BLOCK_STEPS + 1):
+        if step % _MIRROR_EVERY:
+            sizes = np.tile(steps, LADDERS) * np.exp(0.5 * rng.standard_normal(len(betas)))
+            moved = guided_move(target, guides, walkers, betas, sizes, rng)[chains].mean(axis=0)
+            # The tuning fades, so that it leaves the posterior alone.
+            steps = np.clip(steps * np.exp((moved - _ACCEPTANCE) * 20 / (30 + step)), *_STEP_RANGE)
+        else:
+            mirror_move(target, guides, walkers, betas, rng)
+        swap_move(walkers, betas, chains[:, step % 2 : -1 : 2].ravel(), rng)
+        if step % THINNING == 0:
+            kept.append((walkers.points[cold, : target.n_shower], walkers.stacks[cold], walkers.costs[cold]))
+    earlier = ladders.kept_showers, ladders.kept_stacks, ladders.kept_costs
+    rows = [np.concatenate([old, new], dtype=np.float32) for old, *new in zip(earlier, *kept, strict=True)]
+    blocks, reference, surveyed = ladders.blocks + 1, ladders.reference, ladders.surveyed
+    if blocks in _RENEWALS:
+        surveyed = _surveyed(walkers.points, rng)
+    if blocks == _RENEWALS[1]:
+        reference = _most_typical(guides, walkers.points[cold])
+    showers = walkers.points[:, : target.n_shower]
+    return Ladders(ladders.seed, blocks, showers, walkers.stacks, reference, surveyed, steps, *rows)
+
+
+def run_ladders(
+    target: Target,
+    ladders: Ladders,
+    ess: float,
+    max_steps: int,
+    after_block: Callable[[Ladders], None] = lambda ladders: None,
+) -> Ladders:
+    """Go on until the chains have converged with this many effective samples, or until ``max_steps``."""
+    guides = None
+    while ladders.step < max_steps:
+        # Checks grow rarer, since each one reads the whole chain.
+        due = ladders.step >= _LEAST_STEPS and ladders.blocks % (2 + 2 * (ladders.blocks // 30)) == 0
+        if due and not convergence(target, ladders).shortfalls(ess):
+            break
+        if guides is None or ladders.blocks in _RENEWALS:
+            target = target.about(ladders.reference)
+            guides = Guides.about(target, ladders.surveyed)
+        ladders = _block(target, guides, ladders)
+        after_block(ladders)
+    return ladders

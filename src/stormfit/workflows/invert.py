@@ -1,0 +1,177 @@
+"""Reconstruct the field against height, without assuming a number of layers."""
+
+import hashlib
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stormfit.errors import InputError
+from stormfit.events.measurement import Measurement
+from stormfit.inference.problem import Problem, build_problem
+from stormfit.inversion.prior import FieldPrior
+from stormfit.inversion.starts import START_LAYERS, start_ladders
+from stormfit.inversion.target import Target
+from stormfit.inversion.tempering import Ladders, run_ladders
+from stormfit.io.folder import CHAIN, INDEXES, claim_folder, remove_leftovers, staging
+from stormfit.io.tables.temperature import isotherms_km
+from stormfit.parallel import computing
+from stormfit.parameters.rows import lay_out
+from stormfit.progress import Progress, silent
+from stormfit.results.assemble import event_doubts
+from stormfit.results.inversion import Inversion
+from stormfit.results.inversion_summary import summarise
+from stormfit.results.provenance import versions
+from stormfit.results.storage import inversion_files as stored
+from stormfit.results.storage.result_files import write_index
+from stormfit.settings.run import Run
+from stormfit.workflows.fit import storm_events
+from stormfit.workflows.inputs import EventLike, RunLike, as_event, as_run, checked_seed, own_run
+
+REPORT = "field.html"
+FILES = stored.INDEX, stored.TABLE, stored.SAMPLES, stored.CHECKPOINT, REPORT, "field.png", "field.pdf"
+# Beside the model's own error, the ray cache need be no more accurate than this.
+_ACCURACY = 0.01
+_CHECKPOINT_SECONDS = 3.0
+
+
+def _inversion_run(run: Run) -> Run:
+    """The run of the search for starting points, with the likelihood that ``sample`` would take."""
+    if run.holds_currents:
+        raise InputError("tabulated currents leave no field to reconstruct; remove them from [profile]")
+    kind = run.fit.posterior_likelihood or run.fit.likelihood.replace("default", "correlated")
+    notes = ["The run's layers or nodes were not used, since an inversion has its own prior of the field."]
+    coarse = run.fit.model_error and run.cloud.calibrated and "accuracy" not in run.model.model_fields_set
+    return run.keeping_cloud().updated(
+        layer=[],
+        node=[],
+        hypothesis=[],
+        fit={"layers": START_LAYERS, "optimise": True, "likelihood": kind},
+        model={"accuracy": _ACCURACY} if coarse else {},
+        notes=[*run.notes, *notes * bool(run.layer or run.node)],
+    )
+
+
+def _without_layers(layered: Problem) -> Problem:
+    """The problem in fair weather, but with the ray caches that serve any field."""
+    run, events = layered.run.updated(fit={"layers": 0}), [dataset.event for dataset in layered.datasets]
+    space, layouts = lay_out(run, [e.frame for e in events], layered.joint, [e.centre_m for e in events])
+    datasets = tuple(replace(d, layout=layout) for d, layout in zip(layered.datasets, layouts, strict=True))
+    return Problem(run, layered.joint, space, datasets)
+
+
+def _fingerprint(events: Sequence[Measurement], run: Run) -> str:
+    """Of all that the posterior depends on, and not of the files' names."""
+    digest = hashlib.sha256(run.model_dump_json(exclude={"notes": True, "data": {"event"}}).encode())
+    digest.update(repr(run.cloud).encode())
+    for event in events:
+        digest.update(repr((event.frame, event.band_mhz, event.window_ns, event.unit)).encode())
+        for column in (*event.columns().values(), event.masked):
+            digest.update(np.ascontiguousarray(column).tobytes())
+    return digest.hexdigest()
+
+
+def _claim(
+    folder: Path, inputs: Sequence[object], fingerprint: str, seed: int | None, overwrite: bool
+) -> Ladders | None:
+    """Refuse, before any computing, to replace anything unasked. Returns the chains to resume, if any."""
+    targets = {(folder / name).resolve() for name in FILES}
+    for source in inputs:
+        if isinstance(source, str | Path) and Path(source).resolve() in targets:
+            raise InputError(f"{source} is an input, and the results would replace it; choose another folder")
+    chains = [folder / name for name in (stored.CHECKPOINT, stored.SAMPLES) if (folder / name).exists()]
+    others = any((folder / name).exists() for name in (*INDEXES, CHAIN) if name != stored.INDEX)
+    resuming = bool(chains) and not (overwrite or others)
+    claim_folder(folder, overwrite or resuming, FILES)
+    remove_leftovers(folder)
+    return stored.read_ladders(chains[0], fingerprint, seed) if resuming else None
+
+
+def _publish(inversion: Inversion, ladders: Ladders, fingerprint: str, folder: Path, plots: bool) -> None:
+    with staging(folder, overwrite=True) as scratch:
+        stored.write_ladders(scratch / stored.SAMPLES, ladders, fingerprint, inversion)
+        stored.write_heights(inversion, scratch / stored.TABLE)
+        if plots:
+            from stormfit.plots.gallery import write_figures
+            from stormfit.plots.inversion import write_pdf
+            from stormfit.report.pages import write_inversion_report
+
+            write_inversion_report(inversion, write_figures(inversion, scratch), scratch / REPORT)
+            write_pdf(inversion, scratch / "field.pdf")
+        write_index(scratch / stored.INDEX, stored.inversion_record(inversion))
+    (folder / stored.CHECKPOINT).unlink(missing_ok=True)
+
+
+def invert(
+    event: EventLike | Sequence[EventLike],
+    run: RunLike = None,
+    *,
+    seed: int | None = None,
+    ess: int = 200,
+    max_steps: int = 8000,
+    runaway_share: float = 0.5,
+    temperature: float | str | Path | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    plots: bool = True,
+    progress: Progress = silent,
+    **shortcuts: Any,
+) -> Inversion:
+    """Sample the field against height until it has ``ess`` effective samples, or until ``max_steps``.
+
+    A list of events shares one field, whose three components are then found. Chains in the folder ``out``
+    are resumed, unless told to ``overwrite``. The seed defaults to theirs, or 0.
+    ``temperature`` is that at the ground in °C, or the path of a table of temperature against height.
+    """
+    if not all(isinstance(number, Real) and number >= 1 for number in (ess, max_steps)):
+        raise InputError(f"ess = {ess} and max_steps = {max_steps} cannot be used; give 1 or more of each")
+    if not (isinstance(runaway_share, Real) and 0 < runaway_share < 1):
+        raise InputError(
+            f"the runaway share {runaway_share!r} cannot be used; give more than 0 and less than 1"
+        )
+    seed = None if seed is None else checked_seed(seed)
+    given = [event] if isinstance(event, str | Path | Measurement) else list(event)
+    if not given:
+        raise InputError("the list of events is empty; name at least one")
+    asked = own_run(given[0], run, **shortcuts) if len(given) == 1 else as_run(run, **shortcuts)
+    events = [as_event(given[0], asked)] if len(given) == 1 else storm_events(given, asked)
+    settings, site = _inversion_run(asked), events[0].site
+    levels, notes = isotherms_km(temperature, site.ground_m)
+    fingerprint, folder = _fingerprint(events, settings), None if out is None else Path(out)
+    ladders = folder and _claim(
+        folder, [run, temperature, *(e.source for e in events)], fingerprint, seed, overwrite
+    )
+    due = 0.0
+
+    def after_block(ladders: Ladders) -> None:
+        nonlocal due
+        if folder and time.monotonic() > due:
+            stored.write_ladders(folder / stored.CHECKPOINT, ladders, fingerprint)
+            due = time.monotonic() + _CHECKPOINT_SECONDS
+        progress(f"Sampling, step {ladders.step} of at most {max_steps}", ladders.step / max_steps)
+
+    with computing():
+        progress("Building the ray cache", 0.0)
+        layered = build_problem(events, settings, len(events) > 1, count_values=False)
+        fair = _without_layers(layered)
+        target = Target.of(
+            fair, FieldPrior(site, settings.fit.max_top_km, fair.joint, settings.fit.max_field_kvm)
+        )
+        ladders = ladders or start_ladders(target, layered, fair, seed or 0, progress)
+        ladders = run_ladders(target, ladders, ess, max_steps, after_block)
+        provenance = {
+            "inputs": [{"file": e.source, "sha256": e.sha256} for e in events],
+            "seed": ladders.seed,
+            "versions": dict(versions()),
+            "settings": fair.run.updated(fit={"layers": None}).to_dict(),
+        }
+        notes += [*settings.notes, *fair.space.notes, *event_doubts(layered)]
+        inversion = summarise(target, ladders, ess, float(runaway_share), levels, notes, provenance)
+        if folder:
+            progress("Writing", 0.0)
+            _publish(inversion, ladders, fingerprint, folder, plots)
+    return inversion
