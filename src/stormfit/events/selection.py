@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -130,4 +131,6 @@ def _lofar_stations(event: Measurement) -> tuple[str, ...]:
 
 def station_key(station: str) -> str:
     """CS002, cs002 and a bare 2 are one station."""
-    return re.sub(r"^(?:cs)?0*(\d+)(?:\.0*)?$", r"\1", station.strip().casefold())
+    return re.sub(
+        r"^(?:cs)?0*(\d+)(?:\.0*)?$", r"\1", unicodedata.normalize("NFC", station).strip().casefold()
+    )

@@ -96,6 +96,9 @@ def fit(
         settings = settings.updated(fit={"optimise": False})
     elif not settings.fit.optimise:
         settings = settings.updated(notes=[*settings.notes, _FITTING_OFF])
+    if settings.hypothesis:
+        note = "The run's [[hypothesis]] tables were not used, since only 'stormfit scan' fits them."
+        settings = settings.updated(notes=[*settings.notes, note])
     if layers is None and not names_field(settings) and settings.fit.optimise:
         if run is None and settings.data.event is None:
             layers = DEFAULT_LAYERS

@@ -39,6 +39,7 @@ def test_coreas_record_stands_in_for_missing_inputs(tmp_path):
     event = read_coreas(tmp_path / "a.h5", Run())
     assert (event.zenith_deg, event.azimuth_deg) == (30, 10)
     assert (event.site.ground_m, event.site.b_field_ut, event.site.inclination_deg) == (100, 45, -35)
+    assert "steering is not stored" in event.notes[0]
 
 
 @pytest.mark.parametrize(("xmax", "last"), [(700, 2040), (350, 1020)], ids=["slant", "vertical"])

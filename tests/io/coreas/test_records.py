@@ -77,6 +77,13 @@ def test_the_ground_follows_antennas_that_all_stand_above_the_core(read):
     assert "ground is taken at 100 m" in event.notes[0]
 
 
+def test_a_core_far_below_the_observation_level_is_taken_to_the_antennas(read):
+    event = read({"THETAP": "60 60"}, {"CoreCoordinateVertical": -90_000})
+    assert event.site.ground_m == 100
+    assert np.hypot(event.x_m, event.y_m) == pytest.approx([25, 80, 150])
+    assert "surround a core at OBSLEV" in event.notes[0]
+
+
 def test_the_lowest_observation_level_counts(tmp_path):
     assert load_event(write_raw(tmp_path, {"OBSLEV": "10000.!ground\nOBSLEV 3e5"})).notes == ()
 

@@ -172,6 +172,7 @@ def test_the_profile_of_r_and_l_has_defaults_and_takes_the_numbers_2_and_3(read)
 def test_an_input_file_means_the_cloud_and_the_likelihood_of_mgmr3d(read):
     run = read(card())
     assert (run.model.cloud, run.fit.likelihood, run.fit.loss) == ("v5", "default", "squares")
+    assert not run.fit.model_error and run.to_dict()["model"]["cloud"] == "v5"
 
 
 def test_all_faults_are_named_at_once(read):

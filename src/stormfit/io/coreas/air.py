@@ -33,6 +33,9 @@ def simulated_atmosphere(simulation: Simulation) -> tuple[Atmosphere, list[str]]
         return stored, _compared(stored, beside) if beside else []
     if beside:
         return read_gdas(beside), []
+    if not steering.words:
+        remedy = _STANDARD_INSTEAD.format("If it had another, ")
+        return US_STANDARD, [f"The simulation's steering is not stored, so {remedy}"]
     model = steering.number("ATMOD", 1)
     if names:
         remedy = _STANDARD_INSTEAD.format(f"Put {PureWindowsPath(names[0]).name} beside the simulation, or ")

@@ -11,7 +11,7 @@ from stormfit.arrays import Array
 from stormfit.errors import InputError
 from stormfit.geometry.frame import Frame
 from stormfit.io.coreas.simulation import Observer, Simulation
-from stormfit.io.coreas.site import core_level_m, direction_deg
+from stormfit.io.coreas.site import core_level_m, direction_deg, observation_level_m
 from stormfit.io.text.numbers import to_number
 from stormfit.limits import MAX_DISTANCE_M
 
@@ -49,6 +49,13 @@ def select_observers(simulation: Simulation) -> tuple[list[Observer], Array, flo
 
     kept = np.ones(len(offsets), dtype=bool)
     notes = []
+    lowest_m = observation_level_m(steering, settings)
+    if _surround(lowered := offsets - [0, 0, lowest_m - level_m], offsets, v):
+        notes.append(
+            f"CoreCoordinateVertical is {level_m:g} m, but the antennas surround a core at OBSLEV, "
+            f"{lowest_m:g} m, so the core and the ground are taken there."
+        )
+        offsets, level_m = lowered, lowest_m
 
     def leave_out(unusable: Array, cause: str) -> None:
         names = [o.name for o, out in zip(simulation.observers, unusable & kept, strict=True) if out]
@@ -148,6 +155,13 @@ def _is_sliced(options: Sequence[str], zenith: float) -> bool:
         if numbers[0] > low or numbers[1] * (math.cos(zenith) if kind == "slantdepth" else 1) < high:
             return True
     return False
+
+
+def _surround(offsets: Array, stated: Array, v: Array) -> bool:
+    """Whether the antennas stand about the core of ``offsets``, and not about that of ``stated``."""
+    near, far = (np.median(np.linalg.norm(np.cross(each, v), axis=1)) for each in (offsets, stated))
+    here, there = (_at_level(each, v, _GROUND_TOLERANCE_M).any() for each in (offsets, stated))
+    return bool(here and not there and near < far)
 
 
 def _at_level(offsets: Array, v: Array, tolerance_m: float) -> Array:
