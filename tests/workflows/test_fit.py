@@ -175,8 +175,6 @@ def test_impossible_arguments_are_named(arguments, cause):
     with pytest.raises(InputError, match=cause):
         stormfit.fit(FAIR, cloud="v5", **arguments)
 
-        stormfit.fit(FAIR, **arguments)
-
 
 def test_a_fit_says_that_it_leaves_the_hypotheses_to_a_scan():
     result = stormfit.fit(FAIR, true_run(FAIR, hypothesis=[{"name": "storm", "layers": 2}]), optimise=False)
