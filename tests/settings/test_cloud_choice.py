@@ -85,8 +85,3 @@ def test_showers_of_a_storm_have_their_own_shapes_unless_the_run_gives_one():
 
     assert {"event1.r", "event2.l_gcm2"} < set(names(Run()))
     assert {"r", "l_gcm2"} < set(names(Run(shower={"l_gcm2": {"fixed": False}})))
-
-
-def test_the_size_of_a_shower_is_given_once():
-    with pytest.raises(InputError, match="keep one"):
-        Run(shower={"energy_ev": 1e17, "peak_particles": 1e8})

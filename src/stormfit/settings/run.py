@@ -90,8 +90,6 @@ class Run(Table):
             raise ValueError("[profile] replaces x0_gcm2, width_gcm2, r, l_gcm2 and [second_bump]; keep one")
         if self.holds_currents and (self.layer or self.node or self.fit.layers):
             raise ValueError("tabulated currents already hold the field's effect; remove the layers or nodes")
-        if self.shower.peak_particles and self.shower.energy_ev and self.shower.energy_ev.value:
-            raise ValueError("energy_ev and peak_particles both set the shower's size; keep one of the two")
         self.site_over(Site())
         self._settle_cloud()
         return self
