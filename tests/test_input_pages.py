@@ -14,7 +14,7 @@ from stormfit.settings.run import Run
 
 
 def page(root, name):
-    return (root / "docs" / f"{name}.md").read_text(encoding="utf-8")
+    return (root / "docs" / "reference" / f"{name}.md").read_text(encoding="utf-8")
 
 
 def examples(root, name, languages):

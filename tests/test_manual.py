@@ -11,7 +11,7 @@ import stormfit
 from stormfit.cli.main import app
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", ROOT / "data" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "data" / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def anchors(page):
@@ -38,5 +38,5 @@ def test_links_files_and_options_exist(page):
 
 
 def test_every_public_name_is_on_the_python_page():
-    words = set(re.findall(r"\w+", (ROOT / "docs" / "python.md").read_text(encoding="utf-8")))
+    words = set(re.findall(r"\w+", (ROOT / "docs/reference/python.md").read_text(encoding="utf-8")))
     assert set(stormfit.__all__) <= words
