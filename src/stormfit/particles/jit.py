@@ -11,10 +11,14 @@ from typing import Any, cast
 import numba
 
 from stormfit.jit import SHARED_FILES, Function
+from stormfit.jit_cache import keep_on_disk
 
 CASCADE_FILES = tuple(
     Path(__file__).parent / f"{name}.py"
-    for name in "jit chance vectors air stack tracks cross_sections interactions hadrons".split()  # noqa: SIM905
+    for name in (
+        *("jit", "chance", "vectors", "air", "stack", "tracks"),
+        *("cross_sections", "interactions", "hadrons"),
+    )
 )
 _CHECKSUM = zlib.crc32(b"".join(path.read_bytes() for path in (*SHARED_FILES, *CASCADE_FILES)))
 
@@ -24,10 +28,10 @@ _OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "nogil": T
 def kernel(function: Function) -> Function:
     """Compile on first use, and keep the result on disk wherever a folder can be written."""
     function.__qualname__ += f"_{_CHECKSUM:08x}"
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # numba found no writable folder
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    compiled = numba.njit(**_OPTIONS)(function)
+    if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
+        keep_on_disk(compiled)
+    return cast(Function, compiled)
 
 
 def part(function: Function) -> Function:
