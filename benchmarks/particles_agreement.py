@@ -26,7 +26,7 @@ from stormfit.particles.profile import fit_profile
 from stormfit.radio.observation import FLUENCE_EV_M2, Observation
 from stormfit.workflows.particle_showers import from_core
 
-COREAS_NOISE, PROTOTYPE_NOISE = 0.02, 0.05
+COREAS_NOISE, PROTOTYPE_NOISE = 0.03, 0.05
 
 
 def stokes(shower, observation):
@@ -63,6 +63,10 @@ def coreas(path):
         f"electromagnetic share {shower.electromagnetic_ev / energy_ev:.3f}, "
         f"noise {request.noise_of(shower):.3f}"
     )
+    seen = observe(shower.field_vm, shower.noise_vm, shower.time_ns, bands[0])
+    bright = seen.total > 0.1 * seen.total.max()
+    scatter = np.sqrt(np.mean((seen.sigma / seen.total)[bright] ** 2))
+    print(f"    our noise alone gives the ratios an rms of {scatter:.3f}")
     for band, read in zip(bands, events, strict=True):
         theirs = read.stokes[:, kept] * FLUENCE_EV_M2 / read.model_unit
         print(

@@ -74,7 +74,6 @@ def verify(event):
         print(
             f"verify on {event.name}: {outcome.seconds:.0f} s, {cpu:.0f} s of CPU, {outcome.peak_mb:.0f} MB"
         )
-        print(Path(folder, "verify.json").read_text())
 
 
 if __name__ == "__main__":

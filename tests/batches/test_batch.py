@@ -230,6 +230,18 @@ def test_a_chain_sampled_by_hand_outlives_all_but_overwrite(batch, event, out, s
     assert not {"chain.h5", "posterior.json", "intervals.csv"} & contents(out / "a").keys()
 
 
+def test_a_fit_verified_by_hand_is_kept_and_can_be_sampled(batch, event, out, short_chains):
+    batch(plots=True)
+    (out / "a" / "verify.json").write_text('{"format_version": 1, "files": ["report.html"]}')
+    (out / "a" / "report.html").write_text("the report, with the check")
+    assert told(batch(plots=True)) == [("skipped", "")]
+    assert not batch(task="sample").failures
+    write_event(event, 1)
+    assert "verify.json was not written by this batch" in batch().failures[0].reason
+    assert not batch(overwrite=True).failures
+    assert not (out / "a" / "verify.json").exists()
+
+
 def test_the_batchs_own_chain_is_resumed_mended_and_replaced(batch, event, out, short_chains, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt

@@ -94,6 +94,17 @@ def test_what_the_engine_cannot_do_is_refused(choices, cause):
         quick(**choices)
 
 
+def test_a_run_that_turns_out_too_noisy_is_repeated(monkeypatch):
+    request = Request(FRAME, STORM, np.array([[50.0, 0, 0], [0, 90, 0]]), Observation(), 1e17)
+    estimates, honest = [0.0], matching._more_work
+    monkeypatch.setattr(matching, "_PILOT_EV", 2e11)
+    monkeypatch.setattr(
+        matching, "_more_work", lambda *given: estimates.pop() if estimates else honest(*given)
+    )
+    assert request.noise_of(request.simulate(True, seed=2, effective_energy_ev=1e11)) > 0.2
+    assert request.noise_of(find_shower(request, seed=2, noise=0.15)) < 0.175
+
+
 @pytest.mark.parametrize("xmax_gcm2", [480, 920])
 def test_even_an_unusual_xmax_is_met(xmax_gcm2, monkeypatch):
     monkeypatch.setattr(matching, "_STAGES", ((1e12, 4),))

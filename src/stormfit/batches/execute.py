@@ -12,8 +12,8 @@ from stormfit.batches.ownership import (
     POSTERIOR,
     checksums,
     damage,
+    follows_fit,
     foreign_results,
-    is_sampled,
     is_whole,
     refusal,
 )
@@ -24,7 +24,7 @@ from stormfit.batches.weather import write_weather
 from stormfit.errors import InputError
 from stormfit.events.measurement import Measurement
 from stormfit.inference.problem import with_loss
-from stormfit.io.folder import CHAIN, owned_files, remove_leftovers, staging
+from stormfit.io.folder import CHAIN, VERIFICATION, owned_files, remove_leftovers, staging
 from stormfit.parallel import computing
 from stormfit.parameters.field_choice import DEFAULT_LAYERS, names_field, with_layers
 from stormfit.settings.run import Run
@@ -111,10 +111,10 @@ def _fit(work: _Work, record: Record, due: str) -> Record:
     job, folder = work.job, work.folder
     foreign = foreign_results(folder, record)
     # The same recipe gives the same fit again, so a chain that was drawn from it remains true.
-    same = record.recipe == work.recipe and all(map(is_sampled, foreign))
+    same = record.recipe == work.recipe and all(map(follows_fit, foreign))
 
     def check(new: list[str]) -> None:
-        clashes = [name for name in foreign_results(folder, record, new) if not (same and is_sampled(name))]
+        clashes = [name for name in foreign_results(folder, record, new) if not (same and follows_fit(name))]
         clashes += [name for name in new if name not in record.names and (folder / name).exists()]
         if clashes and not job.overwrite:
             raise refusal(folder / clashes[0], due if record.recipe else "")
@@ -172,7 +172,7 @@ def _update(job: Job, record: Record) -> Row:
         remove_leftovers(work.folder)
         record = _fit(work, record, due)
     if job.task == "sample":
-        foreign = foreign_results(work.folder, record)
+        foreign = [name for name in foreign_results(work.folder, record) if name != VERIFICATION]
         if POSTERIOR in foreign and not job.overwrite:
             note = "the posterior that was sampled by hand was kept"
             return finished_row(job, action if due else "skipped", f"{due}; {note}" if due else note)

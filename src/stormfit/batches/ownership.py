@@ -6,7 +6,7 @@ from pathlib import Path, PurePosixPath
 
 from stormfit.batches.records import Record
 from stormfit.errors import InputError
-from stormfit.io.folder import CHAIN, INDEXES
+from stormfit.io.folder import CHAIN, INDEXES, VERIFICATION
 from stormfit.results.storage.result_files import checksum
 
 POSTERIOR = "posterior.json"
@@ -21,7 +21,9 @@ def damage(folder: Path, files: Mapping[str, str]) -> str:
     for name, stored in files.items():
         if not (folder / name).is_file():
             return f"{name} is missing"
-        if checksum(folder / name) != stored:
+        # A check of the fit adds itself to the report.
+        verified = (folder / name).name == "report.html" and (folder / name).with_name(VERIFICATION).is_file()
+        if checksum(folder / name) != stored and not verified:
             return f"{name} is damaged"
     return ""
 
@@ -56,8 +58,8 @@ def foreign_results(folder: Path, record: Record, new: Iterable[str] = ()) -> li
     return [name for name in names if is_foreign(name)]
 
 
-def is_sampled(name: str) -> bool:
-    return PurePosixPath(name).name in (POSTERIOR, CHAIN)
+def follows_fit(name: str) -> bool:
+    return PurePosixPath(name).name in (POSTERIOR, CHAIN, VERIFICATION)
 
 
 def refusal(path: Path, due: str) -> InputError:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from stormfit.arrays import Array
 from stormfit.particles.jit import part
 
 # One record of ``stack.PARTICLE``. Kernels change it in place.
@@ -53,7 +54,7 @@ def aside(particle: Particle, purpose: int) -> float:
     return _fraction(scrambled(scrambled(particle.stream) + np.uint64(purpose)))
 
 
-def first_streams(seed: int, count: int) -> np.ndarray:
+def first_streams(seed: int, count: int) -> Array:
     """The streams of a shower's primaries, of which there are up to 256 before two seeds share any."""
     numbers = np.arange(count, dtype=np.uint64) + np.uint64((seed * 256 + (seed >> 56)) % 2**64)
     return scrambled.py_func(numbers * np.uint64(0xD1342543DE82EF95) + _STRIDE)  # type: ignore[attr-defined]

@@ -5,7 +5,7 @@ effective energy of 1e12 eV, and by 4 at 5e13 eV, so the choice is narrowed in s
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -35,6 +35,8 @@ _MOST_ROUNDS = 20
 _TYPICAL_L_GCM2, _USUAL_L_GCM2, _L_MISS_GCM2 = 222.0, (210.0, 240.0), (12.0, 6.0)
 # The run that measures the noise, and the margin on its estimate.
 _PILOT_EV, _NOISE_MARGIN = 2e12, 1.15
+# A run is repeated if it needs and may have this much more work, which is at 15% too much noise.
+_WORTH_REPEATING = 1.5
 # At the default noise the work is held to this many tracks, where this many antennas double a track's cost.
 _MOST_TRACKS, _ANTENNAS_PER_TRACK = 8e7, 150
 
@@ -62,7 +64,9 @@ class Request:
     def misses(self, shower: ParticleShower) -> tuple[float, float]:
         """How far a shower's Xmax and L are from those wanted, in g/cm²."""
         length = float(np.clip(self.l_gcm2 or _TYPICAL_L_GCM2, *_USUAL_L_GCM2))
-        return abs(shower.xmax_gcm2 - (self.xmax_gcm2 or 0)), abs(shower.l_gcm2 - length)
+        return 0.0 if self.xmax_gcm2 is None else abs(shower.xmax_gcm2 - self.xmax_gcm2), abs(
+            shower.l_gcm2 - length
+        )
 
 
 def checked_noise(noise: float) -> float:
@@ -80,11 +84,7 @@ def find_shower(
     """Without an Xmax it is the proton of this seed. The work is capped, so a faint shower stays noisier."""
     checked_noise(noise)
     with computing():
-        if request.xmax_gcm2 is None:
-            effective_ev = _effective_energy_ev(request, {"seed": seed}, noise, progress)
-            shower = request.simulate(True, seed=seed, effective_energy_ev=effective_ev, progress=progress)
-        else:
-            shower = _matched(request, request.xmax_gcm2, seed, noise, progress)
+        shower = _found(request, seed, noise, progress)
     warnings = list(shower.warnings)
     if (reached := request.noise_of(shower)) > 1.25 * noise:
         warnings.append(
@@ -98,21 +98,30 @@ def find_shower(
     return replace(shower, warnings=tuple(warnings))
 
 
-def _matched(
-    request: Request, xmax_gcm2: float, seed: int, noise: float, progress: Progress
-) -> ParticleShower:
-    effective_ev = 0.0
-    for primary in _candidates(request, xmax_gcm2, seed, lambda done: progress("Matching Xmax", done)):
-        effective_ev = effective_ev or _effective_energy_ev(request, primary, noise, progress)
+def _found(request: Request, seed: int, noise: float, progress: Progress) -> ParticleShower:
+    xmax_gcm2, effective_ev = request.xmax_gcm2, 0.0
+    primaries: Iterable[dict[str, Any]] = [{"seed": seed}]
+    if xmax_gcm2 is not None:
+        primaries = _candidates(request, xmax_gcm2, seed, lambda done: progress("Matching Xmax", done))
+    for primary in primaries:
+        if not effective_ev:
+            progress("Measuring the sampling noise", 0.0)
+            pilot = request.simulate(True, effective_energy_ev=_PILOT_EV, **primary)
+            effective_ev = _PILOT_EV * max(_more_work(request, pilot, noise), 0.5)
         # A last trial pays only before a long run.
-        if effective_ev > 2 * _STAGES[-1][0]:
+        if xmax_gcm2 is not None and effective_ev > 2 * _STAGES[-1][0]:
             progress("Matching Xmax", 0.9)
             trial = request.simulate(False, effective_energy_ev=min(effective_ev, _LAST_STAGE_EV), **primary)
-            if not abs(trial.xmax_gcm2 - xmax_gcm2) < _LAST_MISS_GCM2:
+            if not request.misses(trial)[0] < _LAST_MISS_GCM2:
                 continue
-        shower = request.simulate(True, effective_energy_ev=effective_ev, progress=progress, **primary)
-        if abs(shower.xmax_gcm2 - xmax_gcm2) <= XMAX_TOLERANCE_GCM2:
-            return shower
+        while True:
+            shower = request.simulate(True, effective_energy_ev=effective_ev, progress=progress, **primary)
+            if not request.misses(shower)[0] <= XMAX_TOLERANCE_GCM2:
+                break
+            # A quick run often misses the few heavy particles near the ground, and so the noise they make.
+            if (factor := _more_work(request, shower, noise)) < _WORTH_REPEATING:
+                return shower
+            effective_ev *= factor
     raise InputError(
         f"no simulated shower of {request.energy_ev:.3g} eV comes within {XMAX_TOLERANCE_GCM2:g} g/cm² of "
         f"xmax_gcm2 = {xmax_gcm2:g} in this field; give a usual depth, 500 to 950, well above the ground"
@@ -151,14 +160,9 @@ def _primary_for(xmax_gcm2: float, energy_ev: float) -> dict[str, Any]:
     return {"nucleons": max(nucleons, 1), "start_gcm2": max(excess, 0.0)}
 
 
-def _effective_energy_ev(
-    request: Request, primary: dict[str, Any], noise: float, progress: Progress
-) -> float:
-    """The thinning that gives this noise, from a quick run: the noise's power falls as the work grows."""
-    progress("Measuring the sampling noise", 0.0)
-    pilot = request.simulate(True, effective_energy_ev=_PILOT_EV, **primary)
-    reached = min(request.noise_of(pilot), 0.95)
+def _more_work(request: Request, shower: ParticleShower, noise: float) -> float:
+    """The factor on this shower's work that gives this noise, as far as the cap allows."""
+    reached = min(request.noise_of(shower), 0.95)
     needed = _NOISE_MARGIN * reached**2 / (1 - reached**2) / noise**2
-    work = max(pilot.tracks, 1e5) * (1 + len(request.antennas_m) / _ANTENNAS_PER_TRACK)
-    allowed = _MOST_TRACKS / work * (DEFAULT_NOISE / noise) ** 2
-    return _PILOT_EV * max(min(needed, allowed), 0.5)
+    work = max(shower.tracks, 1e5) * (1 + len(request.antennas_m) / _ANTENNAS_PER_TRACK)
+    return min(needed, _MOST_TRACKS / work * (DEFAULT_NOISE / noise) ** 2)

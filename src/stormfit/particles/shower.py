@@ -195,7 +195,8 @@ def _above_threshold(frame: Frame, field: ElectricField) -> str:
         runaway_kvm(frame.site, height_m),
     )
     worst = np.argmax(strength / threshold)
-    if strength[worst] <= threshold[worst]:
+    # A fit may end on the threshold itself, which is no excess.
+    if strength[worst] <= 1.01 * threshold[worst]:
         return ""
     return (
         f"the field of {strength[worst]:.0f} kV/m at {height_m[worst] / 1000:.1f} km exceeds the runaway "
