@@ -27,6 +27,11 @@ def test_the_rows_are_summed_powers_on_the_ground_about_the_core(written, tmp_pa
         assert "negative power were left out, as MGMR3D does, the first on line 6" in event.notes[0]
 
 
+def test_a_comment_about_voltages_leaves_stokes_parameters_as_they_are(written):
+    head = "!GiaId: 1 azimuth= 270, zenith= 12\n!core_E= 1 N= 2 dE= 0 dN= 0\n!Voltages: unfolded\n"
+    assert stormfit.load_event(written(head + "1 2 9 3 2 1 1 1 1 1\n")).stokes.T.tolist() == [[9, 3, 2, 1]]
+
+
 def test_a_fit_asks_for_the_response(written, tmp_path, capsys):
     assert (
         command(["fit", str(written(HEAD + 3 * ROWS)), "--layers", "0", "--out", str(tmp_path / "out")]) == 2

@@ -24,15 +24,15 @@ _COLUMNS = {"east_m": 0, "north_m": 1, "I": 2, "sigma_I": 6}
 
 
 def is_voltages(text: Text) -> bool:
-    return any(_MARK.match(line) for line in text.lines[:100])
+    """Only the first line with a ! counts. Further down, the same word is a comment."""
+    marked = (line for line in text.lines[:100] if line.lstrip(' \t"').startswith("!"))
+    return bool(_MARK.match(next(marked, "")))
 
 
 def voltages_event(text: Text, run: Run) -> Measurement:
     """Positions count from the file's core, so that an input file's shift keeps its meaning."""
     remarks, lines, scintillators = sort_lines(text)
     marks = [index for index in remarks if _MARK.match(text.lines[index])]
-    if marks and marks[-1] > lines[0]:
-        raise text.error(marks[-1], "'!Voltages:' must be a file's first line; give each event its own file")
     core_line = next((i for i in remarks if i < lines[0] and _CORE.match(unwrap(text.lines[i]))), None)
     if core_line is None:
         raise text.error(lines[0], "no core precedes the rows; add the line '!core_E= 0 N= 0' above them")
