@@ -10,7 +10,7 @@ from typing import Any
 
 from stormfit.batches.cluster import connected, run_on_cluster
 from stormfit.batches.job import TASKS, Job, Row
-from stormfit.batches.naming import ID_MARK, absolute, assign_folders
+from stormfit.batches.naming import absolute, assign_folders
 from stormfit.batches.processes import run_locally
 from stormfit.batches.records import read_record, record_path, with_folders_cloud, write_record
 from stormfit.batches.summary import (
@@ -22,7 +22,7 @@ from stormfit.batches.summary import (
     write_summary,
 )
 from stormfit.errors import InputError
-from stormfit.io.readers import event_ids
+from stormfit.io.readers import ID_MARK, event_ids
 from stormfit.limits import MAX_LAYERS
 from stormfit.parallel import available_cores
 from stormfit.parameters.field_choice import with_layers

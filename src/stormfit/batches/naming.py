@@ -10,8 +10,8 @@ from itertools import count
 from pathlib import Path
 
 from stormfit.batches.records import Record, create_record, read_record, record_path, write_record
+from stormfit.io.readers import split_event
 
-ID_MARK = "::"
 # The batch's own files, and the devices of Windows.
 _RESERVED = re.compile(r".*\.(csv|html|png|json|h5)|(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
@@ -22,14 +22,6 @@ def absolute(path: str | Path) -> Path:
     if path.name in ("", ".."):
         return Path(os.path.realpath(path))
     return Path(os.path.realpath(path.parent)) / path.name
-
-
-def split_event(source: Path) -> tuple[Path, str | None]:
-    """The file and the event's ID, for a source that is written FILE::ID."""
-    name, marked, event_id = source.name.rpartition(ID_MARK)
-    if not (name and marked) or os.path.lexists(source):
-        return source, None
-    return source.with_name(name), event_id
 
 
 def _slug(source: Path) -> str:

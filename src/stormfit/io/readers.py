@@ -1,5 +1,6 @@
 """Load an event from any format that the package reads."""
 
+import os
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -22,6 +23,7 @@ from stormfit.io.text.lines import Text, is_hdf5, read_text
 from stormfit.settings.run import Run
 from stormfit.settings.shortcuts import shortcut_tables
 
+ID_MARK = "::"
 _RUN_FILE = re.compile(r"\s*(&shpars|\[\[?(shower|layer|node|site|model|data|fit)\])", re.IGNORECASE)
 
 
@@ -89,9 +91,18 @@ def event_ids(path: Path) -> list[str]:
     return list(nur_records(path)) if is_nur(path) else block_event_ids(path)
 
 
+def split_event(path: Path) -> tuple[Path, str | None]:
+    """The file and the event's ID, for a path that is written FILE::ID."""
+    name, marked, event_id = path.name.rpartition(ID_MARK)
+    if not (name.strip(".") and marked) or os.path.lexists(path):
+        return path, None
+    return path.with_name(name), event_id
+
+
 def read_source(path: Path, run: Run) -> Measurement | Recording:
     """What the file holds, before the run's masks and other settings are applied."""
-    source = Source(path)
+    path, event_id = split_event(path)
+    source, run = Source(path), run if event_id is None else run.updated(data={"event_id": event_id})
     for reader in READERS:
         if (read := reader(source, run)) is not None:
             return read
@@ -111,7 +122,7 @@ def load_event(path: str | Path, run: Run | None = None, **shortcuts: Any) -> Me
     event = read_source(Path(path), run)
     if isinstance(event, Recording):
         event = event.event
-    elif run.data.event_id is not None:
-        note = f"The event ID {run.data.event_id!r:.40} was not used, since this file holds a single event."
+    elif (event_id := split_event(Path(path))[1] or run.data.event_id) is not None:
+        note = f"The event ID {event_id!r:.40} was not used, since this file holds a single event."
         event = replace(event, notes=(*event.notes, note))
     return prepared(event, run)

@@ -14,6 +14,7 @@ from stormfit.events.recording import Recording
 from stormfit.geometry.atmosphere import US_STANDARD
 from stormfit.io.atomic import claim_file, replacing
 from stormfit.io.readers import event_ids, read_source
+from stormfit.io.run_file import is_run_file
 from stormfit.settings.run import Run
 from stormfit.workflows.inputs import EventLike, RunLike, as_event, own_run
 
@@ -86,13 +87,14 @@ def _paragraph(label: str, text: str) -> str:
     )
 
 
-def _draw(event: Measurement, run: Run | None, plot: Path) -> None:
-    """An event that was measured from traces, with this run, is drawn with them."""
+def _draw(event: Measurement, given: EventLike, run: Run, plot: Path) -> None:
+    """An event that was measured from a file's traces is drawn with them."""
     from stormfit.plots.event import plot_event
     from stormfit.plots.windows import plot_recording
 
-    source = Path(event.source or "")
-    read = read_source(source, run) if run is not None and event_ids(source) else None
+    read = None
+    if not isinstance(given, Measurement) and event.source and event_ids(Path(event.source)):
+        read = read_source(Path(event.source if is_run_file(given) else given), run)
     figure = plot_recording(replace(read, event=event)) if isinstance(read, Recording) else plot_event(event)
     with replacing(plot) as scratch:
         figure.savefig(scratch, dpi=150)
@@ -113,7 +115,7 @@ def check(
     run = own_run(event, run, **shortcuts)
     read = as_event(event, run)
     if plot is not None:
-        _draw(read, None if isinstance(event, Measurement) else run, Path(plot))
+        _draw(read, event, run, Path(plot))
     distances_m = np.hypot(read.x_m, read.y_m)
     atmosphere = "US standard" if read.site.atmosphere == US_STANDARD else "custom"
     return CheckSummary(

@@ -150,7 +150,7 @@ def test_a_batch_takes_every_event_and_a_cut_one_costs_no_other(path, tmp_path, 
 
 def test_check_draws_the_traces_and_convert_keeps_the_event(path, tmp_path, capsys):
     write_nur(path, [nur_event(1), nur_event(2)])
-    assert command(["check", str(path), "--event", "2", "--plot", str(tmp_path / "e.svg")]) == 0
+    assert command(["check", f"{path}::2", "--plot", str(tmp_path / "e.svg")]) == 0
     assert "CS003: 4 of 4 antennas" in (tmp_path / "e.svg").read_text(encoding="utf-8")
     assert command(["convert", str(path), str(tmp_path / "e.csv"), "--event", "2"]) == 0
     converted, direct = stormfit.load_event(tmp_path / "e.csv"), stormfit.load_event(path, event_id=2)
