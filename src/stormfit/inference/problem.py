@@ -181,6 +181,14 @@ class Problem:
         slopes /= inward[:, :, None]
         return residuals[:, 0], slopes
 
+    def coarsened(self, accuracy: float) -> "Problem":
+        """The same with smaller and faster caches. The older clouds keep theirs, and so their numbers."""
+        if not self.layouts[0].family.cloud.calibrated or self.run.model.accuracy >= accuracy:
+            return self
+        models = (model_for(replace(model.plan, accuracy=accuracy)) for model in self.models)
+        datasets = (replace(dataset, model=model) for dataset, model in zip(self.datasets, models, strict=True))
+        return replace(self, datasets=tuple(datasets))
+
     def thinned(self, most: int, rng: np.random.Generator) -> "Problem":
         """The same with at most this many antennas in each event, the brighter ones more often."""
         if all(len(dataset.likelihood.data) <= most for dataset in self.datasets):

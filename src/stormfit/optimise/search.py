@@ -12,6 +12,8 @@ from stormfit.progress import Progress, silent
 
 # The valleys of a large event show in a sample of its antennas.
 _SEARCH_ANTENNAS = 500
+# They show in a coarse cache too, which is several times faster.
+SEARCH_ACCURACY = 0.03
 _MOST_ROUNDS = 8
 _KEPT = 12
 # Points nearer than this in every parameter, in units of its scale, are in one valley.
@@ -50,6 +52,7 @@ def search(
     space = problem.space
     count = next(n for n in (count, problem.run.fit.starts, default_starts(problem)) if n is not None)
     small = problem.thinned(_SEARCH_ANTENNAS, rng)
+    small = small.coarsened(SEARCH_ACCURACY) if count else small
     progress("Searching", 0.0)
     drawn = starts.blind(small, max(count, 4), rng)
     chosen = np.vstack(

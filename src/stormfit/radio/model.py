@@ -87,7 +87,7 @@ class Model:
         return out
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=8)
 def model_for(plan: Plan) -> Model:
     """The last few models are kept, so that a scan or a notebook builds each only once."""
     check_budget(plan)
