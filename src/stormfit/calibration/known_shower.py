@@ -34,9 +34,15 @@ class KnownShower:
     field_vm: Array
     noise_vm: Array
 
+    @property
+    def run(self) -> Run:
+        """A run takes only one of the energy and the number of particles."""
+        shower = {key: value for key, value in self.tables["shower"].items() if key != "energy_ev"}
+        return Run(**self.tables | {"shower": shower}).updated(model={"cloud": CascadeCloud.name})
+
     @cached_property
     def _laid_out(self) -> tuple[Layout, Array]:
-        run = Run(**self.tables).updated(model={"cloud": CascadeCloud.name})
+        run = self.run
         frame = Frame(run.shower.zenith_deg or 0.0, run.shower.azimuth_deg or 0.0, run.site_over(Site()))
         space, (layout,) = lay_out(run, [frame])
         return layout, layout.row(given_values(space))

@@ -11,7 +11,6 @@ from stormfit.calibration.observing import observed
 from stormfit.inference.model_error import distortions
 from stormfit.inference.problem import build_problem
 from stormfit.progress import Progress, silent
-from stormfit.settings.run import Run
 from stormfit.shower.clouds.calibration import Calibration, Scatter
 
 # A little noise keeps the likelihood valid at the faintest antennas, and hides little of the cloud's error.
@@ -35,9 +34,7 @@ class Miss:
     @classmethod
     def of(cls, known: KnownShower, calibration: Calibration) -> "Miss":
         event = observed(known, _ERROR_AT_PEAK, np.random.default_rng(0))
-        run = Run(**known.tables).updated(
-            model={"cloud": "cascade", "calibration": calibration.model_dump()}, fit={"optimise": False}
-        )
+        run = known.run.updated(model={"calibration": calibration.model_dump()}, fit={"optimise": False})
         problem = build_problem([event], run)
         (dataset,), values = problem.datasets, problem.space.values(np.empty((1, 0)))
         row, plain = dataset.layout.rows(values)[0], dataset.likelihood.plain_residuals

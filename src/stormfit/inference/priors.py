@@ -18,6 +18,9 @@ _HEIGHTS_KM = np.linspace(0, 30, 61)
 # Balloons seldom find fields beyond 100 to 150 kV/m. The prior of the strength across the axis is
 # 1/(1 + (E/E₀)⁴): level for usual fields, and with a tail that data can overrule.
 RARE_FIELD_KVM = 100.0
+# Outside the tropics the tropopause caps a cloud at about 11 km. Few particles pass a higher top, so it
+# hardly shows, and all that room would outweigh the true one. The prior of a top is 1/(1 + (h/h₀)¹²).
+RARE_TOP_KM = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +72,23 @@ def runaway_shares(
 
 def _rarity(strengths_kvm: Array) -> Array:
     return np.sqrt(2 * np.log1p((strengths_kvm / RARE_FIELD_KVM) ** 4))
+
+
+def usual_tops(run: Run, space: Space) -> list[str]:
+    """The fitted tops for which the run gives neither an upper limit nor a prior."""
+    if not run.cloud.calibrated or run.fit.max_top_km != type(run.fit)().max_top_km:
+        return []
+    tops = (layer.top_km for layer in run.layer)
+    own = {f"layer{i}.top_km" for i, top in enumerate(tops, 1) if top and (top.max is not None or top.prior)}
+    return [name for name in space.free if name.endswith(".top_km") and name not in own]
+
+
+def top_priors(run: Run, space: Space, site: Site) -> tuple[JointPrior, ...]:
+    def rarity(tops_km: Array) -> Array:
+        return np.sqrt(2 * np.log1p(((tops_km + site.ground_m / 1000) / RARE_TOP_KM) ** 12))
+
+    names = tuple(usual_tops(run, space))
+    return (JointPrior(names, rarity),) if names else ()
 
 
 def field_priors(run: Run, space: Space, site: Site) -> tuple[JointPrior, ...]:

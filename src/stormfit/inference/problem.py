@@ -11,7 +11,7 @@ from stormfit.errors import InputError
 from stormfit.events.measurement import Measurement
 from stormfit.inference.likelihood import Likelihood
 from stormfit.inference.model_error import model_error
-from stormfit.inference.priors import JointPrior, field_priors
+from stormfit.inference.priors import JointPrior, field_priors, top_priors
 from stormfit.parallel import each
 from stormfit.parameters.derived import derived
 from stormfit.parameters.rows import Layout, lay_out, owner_of, pinned
@@ -186,7 +186,9 @@ class Problem:
         if not self.layouts[0].family.cloud.calibrated or self.run.model.accuracy >= accuracy:
             return self
         models = (model_for(replace(model.plan, accuracy=accuracy)) for model in self.models)
-        datasets = (replace(dataset, model=model) for dataset, model in zip(self.datasets, models, strict=True))
+        datasets = (
+            replace(dataset, model=model) for dataset, model in zip(self.datasets, models, strict=True)
+        )
         return replace(self, datasets=tuple(datasets))
 
     def thinned(self, most: int, rng: np.random.Generator) -> "Problem":
@@ -259,4 +261,7 @@ def build_problem(
         plan = layout.plan(space, event.observation, event.x_m, event.y_m, run.model.accuracy)
         model = next((model for model in known if model.plan == plan), None) or model_for(plan)
         datasets.append(Dataset(event, layout, model, likelihood, _energy_prior(run, event, joint)))
-    return Problem(run, joint, space, tuple(datasets), field_priors(run, space, events[0].site))
+    site = events[0].site
+    return Problem(
+        run, joint, space, tuple(datasets), (*field_priors(run, space, site), *top_priors(run, space, site))
+    )

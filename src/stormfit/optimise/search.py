@@ -13,7 +13,7 @@ from stormfit.progress import Progress, silent
 # The valleys of a large event show in a sample of its antennas.
 _SEARCH_ANTENNAS = 500
 # They show in a coarse cache too, which is several times faster.
-SEARCH_ACCURACY = 0.03
+SEARCH_ACCURACY = 0.02
 _MOST_ROUNDS = 8
 _KEPT = 12
 # Points nearer than this in every parameter, in units of its scale, are in one valley.
