@@ -1,0 +1,116 @@
+"""The model's error, and the cascade cloud against showers that another program simulated."""
+
+import json
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import stormfit
+from stormfit.inference.model_error import ModelError
+from stormfit.inference.problem import build_problem
+from stormfit.inference.uncertainty import estimate
+from stormfit.parallel import computing
+from stormfit.sampling.economy import economical
+from stormfit.sampling.posterior_density import Density
+
+FOLDER = Path(__file__).parent / "particle_events"
+TRUTHS = json.loads((FOLDER / "truth.json").read_text())
+
+
+def true_run(name, cloud="cascade", **fit):
+    truth = TRUTHS[name]
+    keys = "top_km", "field_kvm", "angle_deg", "along_kvm"
+    return stormfit.Run(
+        shower={key: truth[key] for key in ("xmax_gcm2", "r", "l_gcm2", "core_m")},
+        layer=[dict(zip(keys, layer, strict=True)) for layer in truth["layers"]],
+        model={"cloud": cloud, "accuracy": 0.02},
+        data={"unit": "eV/m2"},
+        fit=fit,
+    )
+
+
+@cache
+def at_truth(name):
+    run = true_run(name)
+    with computing():
+        problem = build_problem([stormfit.load_event(FOLDER / f"{name}.csv", run)], run)
+    return problem, np.array([problem.space.specs[free].value for free in problem.space.free])
+
+
+def test_whitening_gives_the_chi2_of_the_full_covariance():
+    rng = np.random.default_rng(0)
+    changes, residuals = (
+        rng.normal(size=(6, 40)) * [[30], [3], [1], [1], [0.5], [0.3]],
+        rng.normal(size=(3, 40)),
+    )
+    covariance, error = np.eye(40) + changes.T @ changes, ModelError.spanning(changes)
+    chi2 = np.einsum("ij,ji->i", residuals, np.linalg.solve(covariance, residuals.T))
+    assert (error.whiten(residuals) ** 2).sum(axis=1) == pytest.approx(chi2)
+    scale_alone = np.log1p(changes[0] @ changes[0])
+    assert error.log_determinant == pytest.approx(np.linalg.slogdet(covariance)[1] - scale_alone)
+
+
+@pytest.mark.parametrize("name", TRUTHS)
+def test_the_true_values_fit_a_particle_shower_and_give_its_energy(name):
+    problem, x = at_truth(name)
+    assert problem.about(x).chi2(x) < 1.05 * problem.n_data
+    energy = problem.energies(problem.space.values(x[None]))["energy_ev"][0]
+    assert energy == pytest.approx(TRUTHS[name]["energy_ev"], rel=0.2)
+
+
+def test_the_v5_cloud_misses_the_same_storm():
+    run = true_run("storm-008", "v5", likelihood="correlated")
+    result = stormfit.fit(FOLDER / "storm-008.csv", run, optimise=False)
+    assert result.chi2 > 2 * result.n_data
+
+
+def test_the_error_does_not_average_away_over_many_antennas():
+    problem, x = at_truth("storm-008")
+    event = problem.datasets[0].event
+    # Errors a thirtieth as large stand for 900 times the antennas.
+    precise = build_problem([replace(event, sigma=event.sigma / 30)], problem.run, known=problem.models)
+    top = problem.space.index("layer1.top_km")
+    plain, allowed = (
+        estimate(sharp, x).errors[top] / estimate(blunt, x).errors[top]
+        for sharp, blunt in ((precise, problem), (precise.about(x), problem.about(x)))
+    )
+    assert plain < 0.1
+    assert allowed > 4 * plain
+
+
+def test_a_prior_on_the_energy_pulls_by_its_logarithm():
+    problem, x = at_truth("fair-104")
+    energy = problem.energies(problem.space.values(x[None]))["energy_ev"][0]
+    event, scatter = problem.datasets[0].event, problem.run.cloud.calibration.model_error.energy
+    run = problem.run.updated(shower={"energy_ev": {"prior": [2 * energy, 0.6 * energy]}})
+    pulled = build_problem([event], run, known=problem.models)
+    assert pulled.cost(x[None]) - problem.cost(x[None]) == pytest.approx(
+        np.log(2) ** 2 / (0.3**2 + scatter**2)
+    )
+    with pytest.raises(stormfit.InputError, match="absolute units"):
+        build_problem([replace(event, unit=None)], run)
+
+
+def test_the_samplers_coordinates_keep_the_prior_in_strength_and_angle():
+    problem, x = at_truth("storm-008")
+    density, space = Density(problem, x), problem.space
+    i, j = space.strengths[0], space.angles[0]
+    points = np.tile(x, (3, 1))
+    points[:, space.strengths], points[:, space.angles] = 12.0, -17.0
+    points[1, i] += 1e-3
+    points[2, j] += 1e-3
+    physical = density.physical(points[None, None])[0, 0]
+    area = abs(np.linalg.det((physical[1:] - physical[0])[:, [i, j]] * [1, np.pi / 180])) / 1e-6
+    gained = density.log_prob(points[:1]) + problem.cost(physical[:1]) / 2
+    assert gained == pytest.approx(len(space.strengths) * np.log(area), abs=1e-3)
+
+
+def test_a_coarser_cache_is_taken_only_where_the_data_cannot_tell():
+    coarse, x = at_truth("storm-008")
+    event, run = coarse.datasets[0].event, coarse.run.updated(model={"accuracy": 0.005})
+    for shrinking, kept in ((0.1, False), (1000, True)):
+        problem = build_problem([replace(event, sigma=event.sigma / shrinking)], run)
+        assert (economical(problem, x[None]) is problem) == kept
