@@ -46,7 +46,7 @@ def test_whitening_gives_the_chi2_of_the_full_covariance():
         rng.normal(size=(6, 40)) * [[30], [3], [1], [1], [0.5], [0.3]],
         rng.normal(size=(3, 40)),
     )
-    covariance, error = np.eye(40) + changes.T @ changes, ModelError.spanning(changes)
+    covariance, error = np.eye(40) + changes.T @ changes, ModelError.spanning([changes[:1], changes[1:]])
     chi2 = np.einsum("ij,ji->i", residuals, np.linalg.solve(covariance, residuals.T))
     assert (error.whiten(residuals) ** 2).sum(axis=1) == pytest.approx(chi2)
     scale_alone = np.log1p(changes[0] @ changes[0])

@@ -7,7 +7,7 @@ the sizes that the calibration measured, and to act linearly about a reference s
 integrated out exactly, by shrinking the residuals along the few directions that they span.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,7 +26,8 @@ _SMALL = 1e-4
 _SCALE_RMS = 1.0
 # A direction in which the model's error is less than this share of the noise is left out.
 _NEGLIGIBLE = 0.25
-_MOST_VALUES = 2**22
+_MOST_VALUES = 2**21
+_PIECE = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,14 +39,22 @@ class ModelError:
     log_determinant: float
 
     @classmethod
-    def spanning(cls, changes: Array) -> "ModelError":
-        """From the changes of the residuals [distortion, value]. The first is that of the overall scale."""
-        powers, mixtures = np.linalg.eigh((changes @ changes.T).astype(float))
-        kept = powers > max(_NEGLIGIBLE**2, 1e-6 * powers[-2] if len(powers) > 1 else 0)
+    def spanning(cls, blocks: Sequence[Array]) -> "ModelError":
+        """From blocks of the residuals' changes [distortion, value], of which the first is the scale's."""
+        pieces = [slice(start, start + _PIECE) for start in range(0, blocks[0].shape[1], _PIECE)]
+
+        def changes(piece: slice) -> Array:
+            return np.concatenate([block[:, piece] for block in blocks], dtype=float)
+
+        overlaps = np.sum([part @ part.T for part in map(changes, pieces)], axis=0)
+        powers, mixtures = np.linalg.eigh(overlaps)
+        kept = powers > _NEGLIGIBLE**2
         sizes = np.sqrt(powers[kept])
-        directions = (mixtures[:, kept] / sizes).T.astype(changes.dtype) @ changes
+        directions = np.empty((len(sizes), blocks[0].shape[1]))
+        for piece in pieces:
+            directions[:, piece] = (mixtures[:, kept] / sizes).T @ changes(piece)
         # Every hypothesis has the free scale, so its share of the determinant is left out.
-        total = np.log1p(powers[kept]).sum() - np.log1p(changes[0] @ changes[0])
+        total = np.log1p(powers[kept]).sum() - np.log1p(overlaps[0, 0])
         return cls(directions, sizes, max(float(total), 0.0))
 
     def whiten(self, residuals: Array) -> Array:
@@ -152,4 +161,5 @@ def model_error(
     assert isinstance(model.plan, DiscPlan)
     sizes = dict(model.plan.cloud.calibration.model_error) | {"scale": _SCALE_RMS}
     found = distortions(model, row, x_m, y_m, residuals, sizes["growth"])
-    return ModelError.spanning(np.concatenate([sizes[kind] * changes for kind, changes in found]))
+    # Single precision halves the memory, and is ample for a share of the error.
+    return ModelError.spanning([(sizes[kind] * changes).astype(np.float32) for kind, changes in found])

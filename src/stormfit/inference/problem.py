@@ -183,7 +183,7 @@ class Problem:
 
     def coarsened(self, accuracy: float) -> "Problem":
         """The same with smaller and faster caches. The older clouds keep theirs, and so their numbers."""
-        if not self.layouts[0].family.cloud.calibrated or self.run.model.accuracy >= accuracy:
+        if not self.layouts[0].family.cloud.calibrated or self.models[0].plan.accuracy >= accuracy:
             return self
         models = (model_for(replace(model.plan, accuracy=accuracy)) for model in self.models)
         datasets = (
