@@ -5,14 +5,14 @@ python benchmarks/blind.py [--events 30] [--real $STORMFIT_DATA/lofar/data_27525
 
 import argparse
 
-from population import at_truth, in_parallel, random_event
+from population import CLOUD, at_truth, in_parallel, random_event
 
 import stormfit
 
 
 def one_event(number, seed):
     truth, event = random_event(number, seed)
-    blind = stormfit.fit(event, layers=len(truth.layer))
+    blind = stormfit.fit(event, layers=len(truth.layer), cloud=CLOUD)
     return len(truth.layer), blind.chi2, at_truth(truth, event).chi2, stormfit.fit(event, truth).chi2
 
 
@@ -35,7 +35,7 @@ def main():
     print(f"Below the true parameters' χ²: {below} of {options.events} simulated events")
     print(f"As deep as a fit that also starts from the truth: {as_deep} of {options.events}")
     if options.real:
-        chi2 = [stormfit.fit(options.real, layers=3, seed=seed).chi2 for seed in range(10)]
+        chi2 = [stormfit.fit(options.real, layers=3, seed=seed, cloud=CLOUD).chi2 for seed in range(10)]
         print("Three layers on the real event, seeds 0 to 9: χ² =", ", ".join(f"{c:.1f}" for c in chi2))
 
 

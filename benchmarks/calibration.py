@@ -9,7 +9,7 @@ from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
-from population import at_truth, in_parallel, offset, random_event
+from population import CLOUD, at_truth, in_parallel, offset, random_event
 
 import stormfit
 
@@ -34,9 +34,9 @@ def fitted(number, seed):
     """The blind fit with the true number of layers, the true values, and all that needs no sampling."""
     truth, event = random_event(number, seed)
     true, layers = at_truth(truth, event).values, len(truth.layer)
-    scan = stormfit.scan(event)
+    scan = stormfit.scan(event, cloud=CLOUD)
     fit = scan.hypotheses[layers]
-    other = stormfit.fit(event, stormfit.Run(fit={"likelihood": "correlated"}), layers=layers)
+    other = stormfit.fit(event, stormfit.Run(fit={"likelihood": "correlated"}), layers=layers, cloud=CLOUD)
     choices = {"the scan's verdict": scan.preferred} | {
         f"the least {key.upper()}": min(scan.hypotheses, key=attrgetter(key)) for key in ("bic", "aic")
     }

@@ -3,6 +3,7 @@
     python benchmarks/coreas.py SIMULATION...
 
 A simulation is an HDF5 file or a raw folder. Without any, those in $STORMFIT_DATA/coreas are taken.
+The rows that name no cloud have v5.
 """
 
 import re
@@ -16,16 +17,18 @@ import stormfit
 from stormfit.io.coreas.event import true_xmax_gcm2
 from stormfit.radio.observation import VOLT_SECONDS_PER_M
 
+V5 = {"cloud": "v5"}
 RL = {"r": 0.25, "l_gcm2": 225}
 TRUE_CORE = {"core_m": {"value": [0, 0], "fixed": True}}
 RUNS = {
-    "(R, L)": stormfit.Run(shower=RL),
-    "Gaisser-Hillas": stormfit.Run(),
-    "(R, L), true core": stormfit.Run(shower=RL | TRUE_CORE),
-    "Gaisser-Hillas, true core": stormfit.Run(shower=TRUE_CORE),
-    "(R, L), I alone": stormfit.Run(shower=RL, fit={"likelihood": "intensity"}),
-    "Gaisser-Hillas, I alone": stormfit.Run(fit={"likelihood": "intensity"}),
-    "(R, L), 100-200 MHz": stormfit.Run(shower=RL, observation={"band_mhz": [100, 200]}),
+    "cascade": stormfit.Run(),
+    "(R, L)": stormfit.Run(shower=RL, model=V5),
+    "Gaisser-Hillas": stormfit.Run(model=V5),
+    "(R, L), true core": stormfit.Run(shower=RL | TRUE_CORE, model=V5),
+    "Gaisser-Hillas, true core": stormfit.Run(shower=TRUE_CORE, model=V5),
+    "(R, L), I alone": stormfit.Run(shower=RL, model=V5, fit={"likelihood": "intensity"}),
+    "Gaisser-Hillas, I alone": stormfit.Run(model=V5, fit={"likelihood": "intensity"}),
+    "(R, L), 100-200 MHz": stormfit.Run(shower=RL, model=V5, observation={"band_mhz": [100, 200]}),
     "(R, L), 2018 cloud": stormfit.Run(shower=RL, model={"cloud": "2018"}),
     "Gaisser-Hillas, 2018 cloud": stormfit.Run(model={"cloud": "2018"}),
 }

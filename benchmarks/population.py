@@ -8,6 +8,9 @@ import numpy as np
 import stormfit
 from stormfit.parallel import available_cores, computing
 
+# These studies test the statistics on a cloud's own simulations. held_out.py tests the default cloud.
+CLOUD = "v5"
+
 
 def _tops_km(rng, layers):
     while True:
@@ -24,7 +27,7 @@ def _event(rng, zenith_deg, azimuth_deg, layer):
         "xmax_gcm2": rng.uniform(550, 800),
         "core_m": rng.uniform(-100, 100, 2).tolist(),
     }
-    truth = stormfit.Run(shower=shower, layer=layer)
+    truth = stormfit.Run(shower=shower, layer=layer, model={"cloud": CLOUD})
     snr = 20 * 5 ** rng.random()
     return truth, stormfit.simulate(truth, "lofar", snr=snr, seed=int(rng.integers(2**31)))
 

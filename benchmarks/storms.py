@@ -7,7 +7,7 @@ import argparse
 from functools import partial
 
 import numpy as np
-from population import at_truth, in_parallel, random_storm
+from population import CLOUD, at_truth, in_parallel, random_storm
 
 import stormfit
 
@@ -16,7 +16,7 @@ def one_storm(likelihood, number, seed):
     storm = random_storm(number, seed)
     fit = {"likelihood": likelihood}
     result = stormfit.joint(
-        [event for _, event in storm], stormfit.Run(fit=fit), layers=len(storm[0][0].layer)
+        [event for _, event in storm], stormfit.Run(fit=fit), layers=len(storm[0][0].layer), cloud=CLOUD
     )
     truths = [at_truth(truth.updated(fit=fit), event) for truth, event in storm]
     components = [name for name in result.free if name.endswith("_kvm")]
