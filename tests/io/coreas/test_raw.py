@@ -104,3 +104,20 @@ def test_any_bytes_give_an_event_or_name_the_simulation(tmp_path_factory, part, 
         assert str(folder) in str(error)
     else:
         assert len(event) == 3 or event.notes
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize(
+    ("part", "old", "new"),
+    [
+        (PARTS[0], "North = 0", "North = 1e308"),
+        (PARTS[2], "= 5000", "= 1e308"),
+        (TRACE, "1.000000000000e-09", "1e308"),
+        (TRACE, "\t0.000000000000e+00", "\t1e200"),
+    ],
+)
+def test_a_number_that_would_overflow_is_refused(tmp_path, part, old, new):
+    path = write_raw(tmp_path) / part
+    path.write_text(path.read_text().replace(old, new, 1))
+    with pytest.raises(InputError, match=r"of a usual size|above 1e\+30"):
+        read_coreas(tmp_path, Run())

@@ -1,12 +1,14 @@
 """What a CoREAS simulation holds, in CORSIKA's own units and axes, whichever way it was stored."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 from stormfit.arrays import Array
 from stormfit.errors import InputError
+
+# No quantity of a simulation comes near this in CORSIKA's units, and its square does not overflow.
+_LARGEST = 1e30
 
 
 @dataclass(frozen=True)
@@ -28,8 +30,10 @@ class Cards:
                 numbers.append(float(word.lower().replace("d", "e")))
             except ValueError:
                 break
-        if words and not (numbers and all(map(math.isfinite, numbers))):
-            raise InputError(f"{self.place}: {key} is {self.text(key)[:60]!r}; give a finite number")
+        if words and not (numbers and all(abs(number) < _LARGEST for number in numbers)):
+            raise InputError(
+                f"{self.place}: {key} is {self.text(key)[:60]!r}; give a finite number of a usual size"
+            )
         return numbers
 
     def number(self, key: str, default: float) -> float:
@@ -54,6 +58,11 @@ class Observer:
             raise InputError(
                 f"{self.place} holds {len(self.trace)} samples: it is cut short. Copy it again, or check "
                 "that the simulation finished"
+            )
+        if max(abs(self.position_cm).max(), abs(self.trace).max()) >= _LARGEST:
+            raise InputError(
+                f"{self.place}, or its antenna's position, holds a number above {_LARGEST:g}: it is damaged. "
+                "Copy it again"
             )
 
     @property
