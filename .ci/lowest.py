@@ -1,6 +1,5 @@
 """A short way through every library that stormfit requires. .ci/lowest runs it at their lowest versions."""
 
-import json
 import sys
 from pathlib import Path
 
@@ -26,5 +25,6 @@ with compiling_in_turn(work, lambda: None):
     ):
         assert run([word.replace("@", f"{work}/") for word in line.split()]) == 0, line
 assert run(["fit", "--unknown"]) == 2
-assert abs(json.loads((work / "fit" / "result.json").read_text("utf-8"))["shower"]["xmax_gcm2"] - 650) < 20
+result = stormfit.load_result(work / "fit")
+assert abs(result.values["xmax_gcm2"] - 650) < 3 * result.errors["xmax_gcm2"] < 100
 assert stormfit.load_posterior(work / "fit").chain.shape[1] == 64

@@ -24,7 +24,8 @@ Positive = Annotated[Number, Field(gt=0)]
 
 
 class Table(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    # Before its version 2.10, pydantic warns of any key that starts with model_.
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True, protected_namespaces=())
 
 
 class Parameter(Table):
