@@ -27,7 +27,7 @@ def _wanted_threads() -> int:
     setting = os.environ.get("STORMFIT_THREADS", "")
     if setting and not (setting.isdecimal() and int(setting) > 0):
         raise InputError(
-            f"STORMFIT_THREADS = {setting!r} is no number of threads; give 1 or more, or unset it"
+            f"STORMFIT_THREADS = {setting!r} is not a number of threads; give 1 or more, or unset it"
         )
     return int(setting) if setting else min(available_cores(), _MOST_THREADS)
 

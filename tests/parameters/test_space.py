@@ -77,7 +77,7 @@ def test_a_start_beyond_the_default_limits_widens_them_and_says_so():
         ({"layer": [{"field_kvm": -5}]}, "layer1.field_kvm = -5 is impossible"),
         ({"layer": [{"top_km": {"fixed": True}}]}, "fixed but has no value"),
         ({"layer": [{"top_km": {"tie": "layer1.top"}}]}, "did you mean 'layer1.top_km'"),
-        ({"layer": [{"top_km": {"tie": "layer1.top_km"}}]}, "runs in a circle"),
+        ({"layer": [{"top_km": {"tie": "layer1.top_km"}}]}, "is circular"),
         ({"layer": [{"angle_deg": {"min": 10}}]}, "needs both min and max"),
         ({"layer": [{"top_km": {"max": 2}}, {"top_km": {"min": 4}}]}, "cannot all lie within their limits"),
         ({"shower": {"xmax_gcm2": 1500}}, "below the ground"),

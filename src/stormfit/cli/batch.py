@@ -34,20 +34,26 @@ def batch(
     layers: Annotated[
         str | None,
         typer.Option(
-            metavar="N|A-B", help="Default: the run's field or 3; for a scan, its hypotheses or 0-4."
+            metavar="N|A-B",
+            help="The number of layers, by default the run file's or else 3. A scan also takes a range, "
+            "and by default the run file's hypotheses or else 0-4.",
         ),
     ] = None,
     seed: options.Seed = 0,
-    workers: Annotated[int | None, typer.Option(metavar="N", help="The cores to use. Default: all.")] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="The number of cores to use. The default is all.")
+    ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this dask scheduler's workers.")
     ] = None,
     part: Annotated[
         str | None,
-        typer.Option(metavar="I/N", help="For job arrays: take part I of N, from 1, and write no summary."),
+        typer.Option(
+            metavar="I/N", help="For job arrays: take every N-th event from the I-th, and write no summary."
+        ),
     ] = None,
     gather: Annotated[
-        bool, typer.Option("--gather", help="Compute nothing; write the summary of what is finished.")
+        bool, typer.Option("--gather", help="Only write the summary of the events that are finished.")
     ] = False,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Also replace results that the batch did not write.")

@@ -16,11 +16,17 @@ def simulate(
     run: options.RunFile,
     out: Annotated[Path, typer.Option("--out", metavar="EVENT.csv", help="The event file to write.")],
     antennas: Annotated[
-        str, typer.Option(metavar="star|lofar|FILE.csv", help="A layout, or a table with x_m and y_m.")
+        str,
+        typer.Option(
+            metavar="star|lofar|FILE.csv", help="A built-in layout, or a table with the columns x_m and y_m."
+        ),
     ] = "star",
     snr: Annotated[
         float | None,
-        typer.Option(metavar="X", help="Pulse peak over noise at the brightest antenna. Default: no noise."),
+        typer.Option(
+            metavar="X",
+            help="The pulse's peak over the rms noise at the brightest antenna. The default is no noise.",
+        ),
     ] = None,
     seed: options.Seed = 0,
     engine: options.Engine = "model",
@@ -77,7 +83,8 @@ def convert(
         typer.Argument(metavar="TARGET", help="A .csv or .dat file for an event, .toml for a run."),
     ] = None,
     out: Annotated[
-        Path | None, typer.Option("--out", metavar="TARGET", help="Another way to name it.")
+        Path | None,
+        typer.Option("--out", metavar="TARGET", help="The file to write, if TARGET is not given."),
     ] = None,
     config: options.Config = None,
     overwrite: options.Overwrite = False,

@@ -50,7 +50,7 @@ fit = options.taking("cloud", "response", "event_id")(
     _fitting_command(
         "fit",
         options.EventFile,
-        "Fit the field in each layer of the cloud to one event. No starting values are needed.",
+        "Fit the field in each layer of a thundercloud to one event. No starting values are needed.",
     )
 )
 joint = options.taking("cloud", "response")(
@@ -97,11 +97,17 @@ def scan(
     config: options.Config = None,
     layers: Annotated[
         str | None,
-        typer.Option(metavar="A-B", help="Numbers of layers. Default: the run's hypotheses, or 0-4."),
+        typer.Option(
+            metavar="A-B",
+            help="The numbers of layers to compare. The default is the run file's hypotheses, or else 0-4.",
+        ),
     ] = None,
     profile: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME[=LOW:HIGH:POINTS]", help="Profile a parameter, or two joined by a comma."),
+        typer.Option(
+            metavar="NAME[=LOW:HIGH:POINTS]",
+            help="Compute the profile likelihood of a parameter, or of two joined by a comma.",
+        ),
     ] = None,
     seed: options.Seed = 0,
     overwrite: options.Overwrite = False,
@@ -121,14 +127,20 @@ def scan(
 def sample(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a fit or a joint fit.")],
     seed: Annotated[
-        int | None, typer.Option(metavar="S", help="Default: that of the chain in DIR, or 0.")
+        int | None,
+        typer.Option(
+            metavar="S", help="The random seed. The default is that of the chain in DIR, or else 0."
+        ),
     ] = None,
     ess: Annotated[
-        int, typer.Option(metavar="N", help="The effective samples wanted of every parameter.")
+        int, typer.Option(metavar="N", help="The effective sample size that every parameter must reach.")
     ] = 1000,
-    max_steps: Annotated[int, typer.Option(metavar="N", help="Stop here, converged or not.")] = 16_384,
+    max_steps: Annotated[
+        int,
+        typer.Option(metavar="N", help="Stop after this many steps, even if the chains have not converged."),
+    ] = 16_384,
     overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Discard the chain in DIR and start afresh.")
+        bool, typer.Option("--overwrite", help="Discard the chain in DIR and start again.")
     ] = False,
     no_plots: options.NoPlots = False,
     **shortcuts: Any,

@@ -17,22 +17,35 @@ def invert(
     out: options.OutFolder,
     config: options.Config = None,
     seed: Annotated[
-        int | None, typer.Option(metavar="S", help="Default: that of the chains in DIR, or 0.")
+        int | None,
+        typer.Option(
+            metavar="S", help="The random seed. The default is that of the chains in DIR, or else 0."
+        ),
     ] = None,
     ground_temperature: Annotated[
-        float | None, typer.Option(metavar="CELSIUS", help="Mark 0, -10 and -20 °C, at 6.5 K per km.")
+        float | None,
+        typer.Option(
+            metavar="CELSIUS", help="Mark the 0, -10 and -20 °C levels, for a lapse rate of 6.5 K per km."
+        ),
     ] = None,
     temperature_profile: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Mark those levels from a table of height_km and temperature_c."),
     ] = None,
     runaway_share: Annotated[
-        float, typer.Option(metavar="F", help="Give the probability of this share of the runaway threshold.")
+        float,
+        typer.Option(
+            metavar="F",
+            help="Give the probability that the field exceeds this fraction of the runaway threshold.",
+        ),
     ] = 0.5,
     ess: Annotated[
-        int, typer.Option(metavar="N", help="The effective samples wanted at every height.")
+        int, typer.Option(metavar="N", help="The effective sample size that every height must reach.")
     ] = 200,
-    max_steps: Annotated[int, typer.Option(metavar="N", help="Stop here, converged or not.")] = 8000,
+    max_steps: Annotated[
+        int,
+        typer.Option(metavar="N", help="Stop after this many steps, even if the chains have not converged."),
+    ] = 8000,
     overwrite: options.Overwrite = False,
     no_plots: options.NoPlots = False,
     **shortcuts: Any,

@@ -33,7 +33,8 @@ def taking(*names: str) -> Callable[[Command], Command]:
 EventFile = Annotated[
     Path,
     typer.Argument(
-        metavar="EVENT", help="An event in any format that is read, or a run file that names one."
+        metavar="EVENT",
+        help="An event (CSV, MGMR3D .dat, CoREAS, .nur or pulse blocks), or a run file that names one.",
     ),
 ]
 EventFiles = Annotated[
@@ -56,23 +57,30 @@ Layers = Annotated[
     typer.Option(
         metavar="N",
         parser=_layer_count,
-        help="0 to 12 layers. Default: the run file's, which may be none; 3 without a run file.",
+        help="The number of layers, from 0 (fair weather) to 12. The default is the run file's field, "
+        "or 3 layers if there is no run file.",
     ),
 ]
 Seed = Annotated[int, typer.Option(metavar="S", help="The seed of all random numbers.")]
 Engine = Annotated[
     str,
-    typer.Option(metavar="model|particles", help="The fast model, or a cascade of single particles."),
+    typer.Option(
+        metavar="model|particles", help="Use the fast model, or simulate the shower particle by particle."
+    ),
 ]
 SamplingNoise = Annotated[
     float | None,
     typer.Option(
         metavar="X",
-        help="The particles' noise as a share of the field. The time goes as 1/X². Default: 0.03.",
+        help="The particle engine's rms noise as a fraction of the radio signal. The default is 0.03, "
+        "and the time goes as 1/X².",
     ),
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")]
 NoPlots = Annotated[bool, typer.Option("--no-plots", help="Write no plots and no report.")]
 NoOptimise = Annotated[
-    bool, typer.Option("--no-optimise", "--no-optimize", help="Evaluate the model at the run's values.")
+    bool,
+    typer.Option(
+        "--no-optimise", "--no-optimize", help="Fit nothing, and evaluate the model at the run file's values."
+    ),
 ]

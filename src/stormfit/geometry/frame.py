@@ -61,7 +61,7 @@ class Frame:
                 "the model holds; give the angle from the vertical, in degrees"
             )
         if not math.isfinite(self.azimuth_deg):
-            raise InputError(f"azimuth_deg = {self.azimuth_deg} is no angle; give degrees from east")
+            raise InputError(f"azimuth_deg = {self.azimuth_deg} is not an angle; give degrees from east")
         angle = math.degrees(math.asin(min(float(np.linalg.norm(self._v_cross_b)), 1.0)))
         if angle < MIN_GEOMAGNETIC_ANGLE_DEG:
             raise InputError(

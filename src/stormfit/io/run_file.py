@@ -86,7 +86,7 @@ def _resolve(tables: dict[str, Any], folder: Path) -> None:
         if not isinstance(value, str):
             return None
         if "\0" in value:
-            raise InputError(f"{table}.{key} = {value!r} is no file name; correct it")
+            raise InputError(f"{table}.{key} = {value!r} is not a file name; correct it")
         name = value.replace("\\", "/")
         return Path.home() / name[2:] if name.startswith("~/") else folder / name
 

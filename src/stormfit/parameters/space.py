@@ -72,7 +72,7 @@ class Space:
             while source.tie:
                 name, inner_factor, inner_offset = source.tie
                 if name in seen:
-                    raise InputError(f"the tie of {spec.name} runs in a circle; untie {name}")
+                    raise InputError(f"the tie of {spec.name} is circular; untie {name}")
                 seen.add(name)
                 source = self.specs[self.names[self.index(name)]]
                 factor, offset = factor * inner_factor, offset + factor * inner_offset
@@ -95,7 +95,9 @@ class Space:
             if not self.high[i] - self.low[i] > resolution(self.low[i], source.scale):
                 raise InputError(f"no value of {source.name} keeps {spec.name} within limits; change the tie")
             if math.isinf(self.low[i]) and factor != round(factor):
-                raise InputError(f"{source.name} goes round, so the tie of {spec.name} needs a whole factor")
+                raise InputError(
+                    f"{source.name} is an angle, so the tie of {spec.name} needs an integer factor"
+                )
 
     def _pair_up(self) -> None:
         alone = np.count_nonzero(self.gain, axis=1) == 1
@@ -125,7 +127,7 @@ class Space:
             if normal.any():
                 if given < self.gap_km - 1e-9:
                     self.notes.append(
-                        f"{upper} and {lower} start {given:g} km apart, so may stay that close."
+                        f"{upper} and {lower} start {given:g} km apart, so the fit allows that gap."
                     )
                 normals.append(normal)
                 floors.append(min(self.gap_km, given) - apart)

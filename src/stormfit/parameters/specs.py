@@ -77,7 +77,7 @@ def _spec(name: str, entry: Parameter | None, default: float | None, span: Range
     low = span.limits[0] if entry.min is None else entry.min
     high = span.limits[1] if entry.max is None else entry.max
     if math.isinf(high - low) and (entry.min is not None or entry.max is not None):
-        raise InputError(f"{name} goes round, so it needs both min and max; add the other")
+        raise InputError(f"{name} is an angle, so it needs both min and max; add the other")
     if low >= high:
         raise InputError(f"{name} has no room between {low:g} and {high:g}; give both min and max")
 

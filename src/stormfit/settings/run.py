@@ -82,7 +82,7 @@ class Run(Table):
         if self.layer and self.node:
             raise ValueError("the field is given both as [[layer]] and as [[node]]; keep one of the two")
         if len(self.node) == 1:
-            raise ValueError("one [[node]] spans no height; give at least two")
+            raise ValueError("one [[node]] covers no range of heights; give at least two")
         if any(t.is_vector for t in self.layer) and any(t.is_polar for t in self.layer):
             raise ValueError("give every [[layer]] as field_kvm and angle_deg, or every one as a vector")
         shaped = self.second_bump or self.shower.is_rl or self.shower.x0_gcm2 or self.shower.width_gcm2
@@ -120,9 +120,9 @@ class Run(Table):
             yield f"The cloud {cloud.name} has no measured error, so model_error was not used."
         along = [layer.along_kvm for layer in self.layer] + [node.along_kvm for node in self.node]
         if any(entry and entry.value != 0 for entry in along):
-            yield f"The cloud {cloud.name} does not feel along_kvm. Only the particle engine uses it."
+            yield f"The cloud {cloud.name} does not depend on along_kvm. Only the particle engine uses it."
         if self.shower.energy_ev and self.shower.energy_ev.value:
-            yield f"The cloud {cloud.name} takes no size from energy_ev. Only the particle engine uses it."
+            yield f"The cloud {cloud.name} does not depend on energy_ev. Only the particle engine uses it."
 
     def keeping_cloud(self) -> "Run":
         """A copy whose cloud stays when the settings that chose it are taken away."""

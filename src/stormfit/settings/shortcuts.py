@@ -23,11 +23,22 @@ def _response(name: str | Path) -> str:
 
 
 SHORTCUTS = {
-    "cloud": Shortcut("--cloud", "cascade|v5|2018", ("model", "cloud"), "The model of the particle cloud."),
-    "response": Shortcut(
-        "--response", "DIR|ideal", ("observation", "response"), "The antenna's response.", _response
+    "cloud": Shortcut(
+        "--cloud",
+        "cascade|v5|2018",
+        ("model", "cloud"),
+        "The model of the shower's plasma cloud: cascade, the default, or one of MGMR3D's two.",
     ),
-    "event_id": Shortcut("--event", "ID", ("data", "event_id"), "One event of a file that holds many."),
+    "response": Shortcut(
+        "--response",
+        "DIR|ideal",
+        ("observation", "response"),
+        "The antenna's response, for dipole powers: the folder of LOFAR's LBA tables, or an ideal dipole.",
+        _response,
+    ),
+    "event_id": Shortcut(
+        "--event", "ID", ("data", "event_id"), "The event to take from a file that holds many."
+    ),
 }
 
 

@@ -57,7 +57,9 @@ class ShowerTable(ShapeTable):
             raise ValueError("give a number for a simulation, or { prior = [mean, sigma] } for a fit")
         for number in (energy.value, energy.prior and energy.prior[0]):
             if number is not None and not 1e13 <= number <= 1e21:
-                raise ValueError(f"{number:g} is no air shower's energy; give it in eV, from 1e13 to 1e21")
+                raise ValueError(
+                    f"{number:g} is not an air shower's energy; give it in eV, from 1e13 to 1e21"
+                )
         return energy
 
     @field_validator("core_m", mode="before")

@@ -33,7 +33,7 @@ def convert(
         if isinstance(source, Measurement) or not (isinstance(source, Run) or is_run_file(source)):
             raise InputError(f"{target}: only a run (.in or .toml) gives a run file; write an event as .csv")
         if run is not None:
-            raise InputError(f"{target}: a second run has no part in converting a run; leave it out")
+            raise InputError(f"{target}: converting a run file takes no second one; leave out --config")
         converted = as_run(source, **shortcuts)
         write_run(converted, target)
         return list(converted.notes)

@@ -91,7 +91,9 @@ def simulated(
     own = {f"{owner}{key}": getattr(shower, key) for key in ("xmax_gcm2", "l_gcm2", "r")}
     warnings = shower.warnings
     if run.profile or run.second_bump:
-        warnings += ("The particle shower grows its own profile, without [profile] or [second_bump].",)
+        warnings += (
+            "The particle engine makes its own profile, so [profile] and [second_bump] were not used.",
+        )
     observed = observe(shower.field_vm, shower.noise_vm, shower.time_ns, request.observation)
     return Simulated(shower, observed, {name: own.get(name, v) for name, v in values.items()}, warnings)
 

@@ -60,7 +60,7 @@ def _runs(run: Run, layers: int | Iterable[int] | None) -> tuple[dict[int, Run],
     by_count = {n: with_layers(run.updated(hypothesis=[]), n).updated(notes=notes) for n in counts}
     own = by_count.get(len(run.layer))
     if own and len(counts) > 1 and any(p and not p.is_bare for layer in run.layer for _, p in layer):
-        note = "The run's [[layer]] tables constrain this hypothesis alone, which favours or hampers it."
+        note = "The run's [[layer]] tables constrain only this hypothesis, which can bias its rank."
         by_count[len(run.layer)] = own.updated(notes=[*own.notes, note])
     taken = {layers_name(count) for count in counts}
     return by_count, {

@@ -34,7 +34,10 @@ def read_gdas(path: Path) -> Atmosphere:
     heights, refractivity = table[:, 0], table[:, 1] - 1
     for bad, cause in (
         (np.diff(heights, prepend=-np.inf) <= 0, "the height does not rise; sort the table, without repeats"),
-        ((refractivity < 0) | (refractivity > 1e-3), "this is no refractive index of air; give n, not n − 1"),
+        (
+            (refractivity < 0) | (refractivity > 1e-3),
+            "this is not a refractive index of air; give n, not n − 1",
+        ),
         ((refractivity == 0) & (heights < 50_000), "n is exactly 1; give it with eight decimals"),
     ):
         if bad.any():
@@ -58,7 +61,7 @@ def atmosphere_of(layers: Array, table: Array, index_error: float) -> Atmosphere
     if not _DENSITY_GCM3[0] * 100 * c_m < b_gcm2 < _DENSITY_GCM3[1] * 100 * c_m:
         raise InputError(f"b = {b_gcm2:g} g/cm² and c = {c_m:g} m do not give the density of air")
     if not (np.isfinite(table).all() and (table[:, 1] < 1.001).all()):
-        raise InputError("the table holds a value that is no refractive index of air")
+        raise InputError("the table holds a value that is not a refractive index of air")
     heights, refractivity = (table[table[:, 1] > 1] - [0, 1]).T
     kept = _thinned(heights, refractivity, index_error)
     return Atmosphere(*(tuple(c.tolist()) for c in (*layers, heights[kept], refractivity[kept].round(14))))

@@ -64,7 +64,11 @@ def read_nur(path: Path, run: Run) -> Recording:
     label = chosen_id(path, records, run.data.event_id)
     several = len(records) > 1
     place = f"{path}, event {label}" if several else str(path)
-    notes = [f"{path.name} {last.fault}. This event lies before that and is whole."] if last.fault else []
+    notes = (
+        [f"{path.name} {last.fault}. This event lies before the damage, and is complete."]
+        if last.fault
+        else []
+    )
     try:
         with opened(path) as file:
             header, event = (Stored(file, *span) for span in records[label].pickles)
@@ -211,7 +215,7 @@ def _all_traces(
         if traces := _gathered(station, antennas, frame):
             yield traces
         else:
-            notes.append(f"{station.name} has no such traces as the other stations, and was left out.")
+            notes.append(f"{station.name} lacks the traces that the others have, and was left out.")
 
 
 # An antenna's position, its two traces, the stored trace that gives their times, and its channels' IDs.

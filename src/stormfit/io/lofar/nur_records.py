@@ -54,7 +54,7 @@ def opened(path: Path) -> IO[bytes]:
     try:
         return path.open("rb")
     except OSError as error:
-        raise InputError(f"{path} cannot be read ({error.strerror}); check its rights") from None
+        raise InputError(f"{path} cannot be read ({error.strerror}); check its permissions") from None
 
 
 def nur_records(path: Path) -> dict[str, NurRecord]:

@@ -148,7 +148,9 @@ def _sha256(files: list[Path]) -> str:
             with path.open("rb") as file:
                 digest.update(hashlib.file_digest(file, "sha256").digest())
         except OSError as error:
-            raise InputError(f"{path.name} cannot be read ({error.strerror}); check its rights") from None
+            raise InputError(
+                f"{path.name} cannot be read ({error.strerror}); check its permissions"
+            ) from None
     return digest.hexdigest()
 
 

@@ -109,7 +109,7 @@ def mgmr3d_run(text: Text) -> Run:
     if parameters.unclaimed:
         listed = ", ".join(map(str, parameters.unclaimed))
         notes.append(
-            f"Free parameter(s) {listed} of the MGMR3D file stand for nothing that this run can vary."
+            f"Free parameter(s) {listed} of the MGMR3D file do not exist in this run, and were ignored."
         )
     try:
         return Run(**tables, notes=notes)

@@ -96,7 +96,7 @@ def read_table(text: Text, names: Mapping[str, str], marks: Collection[Collectio
         if not rows and _gives_units(row):
             continue
         if any(_SUMMARY.fullmatch(cell) for cell in row[:2]):
-            faults.add(index, "this row sums up the others; remove it, or start it with # to skip it")
+            faults.add(index, "this is a row of totals; remove it, or start it with # to skip it")
         elif widths.fits(index, row):
             rows.append(index)
             check_count(text, rows)

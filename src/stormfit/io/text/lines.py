@@ -157,7 +157,9 @@ def _read_bytes(path: Path) -> bytes:
     except IsADirectoryError:
         raise InputError(f"{path} is a folder; name a file") from None
     except OSError as error:
-        raise InputError(f"{path} cannot be read ({error.strerror}); check the name and its rights") from None
+        raise InputError(
+            f"{path} cannot be read ({error.strerror}); check its name and permissions"
+        ) from None
     if len(data) > MAX_TEXT_BYTES:
         raise too_large
     return data

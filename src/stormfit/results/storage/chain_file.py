@@ -80,7 +80,7 @@ def opened(path: Path) -> Iterator[Any]:
     except InputError:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
-        raise InputError(f"{path} is damaged ({error!s:.100}); sample afresh with --overwrite") from None
+        raise InputError(f"{path} is damaged ({error!s:.100}); sample again with --overwrite") from None
 
 
 def read_state(path: Path) -> tuple[Chains, Array, str]:
