@@ -7,7 +7,6 @@ from typing import Any
 
 import stormfit
 from stormfit.batches.job import Job, Row, failed
-from stormfit.batches.naming import split_event
 from stormfit.batches.ownership import (
     POSTERIOR,
     checksums,
@@ -55,10 +54,9 @@ class _Work:
 def _prepare(job: Job) -> _Work:
     if os.path.exists(job.source) and Path(job.source).is_fifo():  # noqa: PTH110 (never raises)
         raise InputError(f"{job.source} is a pipe, which a batch cannot read again; save the event as a file")
-    source, event_id = split_event(Path(job.source))
-    run = own_run(source, None if job.run is None else Run(**job.run), event_id=event_id)
+    run = own_run(job.source, None if job.run is None else Run(**job.run))
     run = with_folders_cloud(run.updated(**job.settings), Path(job.out))
-    event = as_event(source, run)
+    event = as_event(job.source, run)
     if job.task == "scan":
         counts = list(DEFAULT_COUNTS) if job.layers is None and not run.hypothesis else job.layers
     else:
