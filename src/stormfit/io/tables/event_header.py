@@ -104,7 +104,8 @@ def read_header(text: Text, lines: Iterable[tuple[int, str]], free_text: Contain
     The lines at the places ``free_text`` among them are remarks whatever they say.
     """
     header, faults = Header(), Faults(text)
-    skipped, unread = [], {}
+    skipped = []
+    unread: dict[str, int] = {}
     for place, (index, raw) in enumerate(lines):
         key, sign, value = unwrap(raw).partition("=")
         line = _COMMENT_SIGNS.sub("", key.translate(_ZERO_WIDTH)) + sign + value
