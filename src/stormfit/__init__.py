@@ -21,6 +21,7 @@ _HOMES = {
     "Site": "geometry.frame",
     "Verification": "results.verification",
     "batch": "batches.batch",
+    "calibrate": "workflows.calibrate",
     "check": "workflows.check",
     "convert": "workflows.convert",
     "event_from_traces": "events.from_traces",
@@ -65,6 +66,7 @@ if TYPE_CHECKING:
     from stormfit.results.storage.scan_files import load_scan as load_scan
     from stormfit.results.verification import Verification as Verification
     from stormfit.settings.run import Run as Run
+    from stormfit.workflows.calibrate import calibrate as calibrate
     from stormfit.workflows.check import check as check
     from stormfit.workflows.convert import convert as convert
     from stormfit.workflows.fit import fit as fit

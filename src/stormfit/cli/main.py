@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from stormfit import __version__
-from stormfit.cli import batch, events, fitting, invert, pulse, verify
+from stormfit.cli import batch, calibrate, events, fitting, invert, pulse, verify
 from stormfit.errors import InputError
 
 app = typer.Typer(
@@ -32,6 +32,7 @@ for command in (
     pulse.pulse,
     events.check,
     events.convert,
+    calibrate.calibrate,
 ):
     app.command()(command)
 

@@ -10,7 +10,7 @@ from stormfit.events.event import LOFAR_BAND_MHZ, Event
 from stormfit.events.from_traces import default_errors, stokes_from_traces
 from stormfit.events.origin import Origin
 from stormfit.io.coreas.antennas import cut_note, is_cut, plane_trace, select_observers, to_shower_plane
-from stormfit.io.coreas.hdf5 import read_hdf5
+from stormfit.io.coreas.hdf5 import read_hdf5, read_profile
 from stormfit.io.coreas.long_file import parse_long
 from stormfit.io.coreas.raw import (
     SUFFIXES,
@@ -35,7 +35,7 @@ def is_coreas(path: Path) -> bool:
 
 def read_coreas(path: Path, run: Run) -> Event:
     """Stokes parameters in (V/m)²·s about the true core, for the run's band and window."""
-    simulation = _read_simulation(path)
+    simulation = read_simulation(path)
     band_mhz = run.observation.band_mhz or LOFAR_BAND_MHZ
     window_ns = run.observation.window_ns or None
     observers, offsets_m, level_m, antenna_notes = select_observers(simulation)
@@ -72,7 +72,25 @@ def read_coreas(path: Path, run: Run) -> Event:
 
 def true_xmax_gcm2(path: Path) -> float | None:
     """The slant depth of the simulated maximum: CoREAS's record, or else from CORSIKA's profile."""
-    return _read_simulation(path).xmax_gcm2
+    return read_simulation(path).xmax_gcm2
+
+
+def true_energy_ev(simulation: Simulation) -> float | None:
+    energy_ev = simulation.settings.number("PrimaryParticleEnergy", 0)
+    asked_gev = set(simulation.steering.numbers("ERANGE")[:2])
+    if energy_ev <= 0 and len(asked_gev) == 1:
+        energy_ev = 1e9 * asked_gev.pop()
+    return energy_ev if energy_ev > 0 else None
+
+
+def particle_profile(simulation: Simulation) -> tuple[Array, Array]:
+    """Slant depth, and electrons plus positrons."""
+    source = simulation.source
+    if source.is_file() and is_hdf5(source):
+        longitudinal = read_profile(simulation)
+    else:
+        longitudinal = parse_long(find_files(source).long)
+    return longitudinal.profile(direction_deg(simulation.steering, simulation.settings)[0])
 
 
 def read_longitudinal(path: Path, zenith_deg: float | None = None) -> dict[str, list[float]]:
@@ -114,7 +132,7 @@ def _stokes_and_cuts(
     return stokes, cut
 
 
-def _read_simulation(path: Path) -> Simulation:
+def read_simulation(path: Path) -> Simulation:
     path = Path(path)
     if not path.exists():
         raise InputError(f"{path} does not exist; give a CoREAS simulation's HDF5 file or folder")
@@ -123,11 +141,7 @@ def _read_simulation(path: Path) -> Simulation:
 
 def _comments(simulation: Simulation) -> tuple[str, ...]:
     comments = ["Simulated with CoREAS; Stokes parameters in (V/m)²·s"]
-    energy_ev = simulation.settings.number("PrimaryParticleEnergy", 0)
-    asked_gev = set(simulation.steering.numbers("ERANGE")[:2])
-    if energy_ev <= 0 and len(asked_gev) == 1:
-        energy_ev = 1e9 * asked_gev.pop()
-    if energy_ev > 0:
+    if energy_ev := true_energy_ev(simulation):
         comments.append(f"True energy: {energy_ev:.4g} eV")
     if simulation.xmax_gcm2 is not None:
         comments.append(f"True Xmax: {simulation.xmax_gcm2:.1f} g/cm²")

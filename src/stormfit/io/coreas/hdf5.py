@@ -112,7 +112,25 @@ def _observer(path: Path, dataset: Any) -> Observer:
     return Observer(name, place, np.array(position), trace if trace.shape[1] == 4 else trace.T, options)
 
 
+def read_profile(simulation: Simulation) -> Longitudinal:
+    import h5py
+
+    with h5py.File(simulation.source, "r", locking=False) as file:
+        profile = _profile(simulation.source, file, simulation.steering, simulation.settings)
+    if profile is None:
+        raise InputError(f"there is no profile under atmosphere/NumberOfParticles; {_CONVERT_AGAIN}")
+    return profile
+
+
 def _profile_xmax(path: Path, file: Any, steering: Cards, settings: Cards) -> float | None:
+    profile = _profile(path, file, steering, settings)
+    try:
+        return None if profile is None else profile.xmax_gcm2(direction_deg(steering, settings)[0])
+    except InputError:
+        return None
+
+
+def _profile(path: Path, file: Any, steering: Cards, settings: Cards) -> Longitudinal | None:
     dataset = file.get("atmosphere/NumberOfParticles")
     if getattr(dataset, "shape", ())[1:] != (COLUMNS,) or not 0 < dataset.size <= _MAX_VALUES:
         return None
@@ -129,8 +147,4 @@ def _profile_xmax(path: Path, file: Any, steering: Cards, settings: Cards) -> fl
     )
     vertical = table[-1, 0] ** 2 * math.cos(math.radians(zenith)) < overhead_gcm2**2
     fit = np.ravel(file["atmosphere"].attrs.get("Gaisser-Hillas-Fit", ()))
-    try:
-        profile = Longitudinal(str(path), table, vertical, float(fit[2]) if len(fit) > 2 else None)
-        return profile.xmax_gcm2(zenith)
-    except InputError:
-        return None
+    return Longitudinal(str(path), table, vertical, float(fit[2]) if len(fit) > 2 else None)
