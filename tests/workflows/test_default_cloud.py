@@ -19,14 +19,14 @@ PLACES = np.linspace(25, 250, 40) * np.exp(2.4j * np.arange(40))
 ANTENNAS = PLACES.real, PLACES.imag
 LAYER = {"top_km": 5.0, "field_kvm": 25.0, "angle_deg": 100.0}
 SHOWER = {"zenith_deg": 30, "azimuth_deg": 60, "xmax_gcm2": 660, "energy_ev": 2e17}
-QUICK = Run(fit={"starts": 4})
+QUICK = Run(model={"accuracy": 0.02}, fit={"starts": 4})
 OLD_NAMES = "x0_gcm2", "width_gcm2", "smoothing", "charge_excess", "moliere_m"
 
 
 @pytest.fixture(scope="module")
 def event_file(tmp_path_factory):
     path = tmp_path_factory.mktemp("default") / "event.csv"
-    stormfit.simulate(Run(shower=SHOWER, layer=[LAYER]), ANTENNAS, snr=60, out=path)
+    stormfit.simulate(QUICK.updated(shower=SHOWER, layer=[LAYER]), ANTENNAS, snr=60, out=path)
     return path
 
 
@@ -60,7 +60,9 @@ def test_the_tables_of_a_result_are_a_run_that_gives_it_again(scanned, event_fil
     record = to_record(scanned[0].preferred)
     run = Run(**{table: record[table] for table in ("shower", "layer", "model")})
     assert run.notes == ()
-    assert stormfit.fit(event_file, run, optimise=False).chi2 == pytest.approx(record["chi2"], abs=2)
+    assert stormfit.fit(
+        event_file, run.updated(model={"accuracy": 0.02}), optimise=False
+    ).chi2 == pytest.approx(record["chi2"], abs=2)
 
 
 def test_a_posterior_holds_the_truth_and_reads_back(scanned):
@@ -76,9 +78,9 @@ def test_a_posterior_holds_the_truth_and_reads_back(scanned):
 
 def test_a_joint_fit_finds_the_vertical_field():
     layer = {"top_km": 5.0, "east_kvm": 10.0, "north_kvm": -10.0, "up_kvm": 30.0}
-    runs = [Run(shower=SHOWER | {"azimuth_deg": azimuth}, layer=[layer]) for azimuth in (60, 220)]
+    runs = [QUICK.updated(shower=SHOWER | {"azimuth_deg": azimuth}, layer=[layer]) for azimuth in (60, 220)]
     events = [stormfit.simulate(run, ANTENNAS, snr=60, seed=seed) for seed, run in enumerate(runs)]
-    result = stormfit.joint(events, Run(layer=[layer], fit={"starts": 0}))
+    result = stormfit.joint(events, QUICK.updated(layer=[layer], fit={"starts": 0}))
     assert abs(pull(result, "layer1.up_kvm", 30)) < 3 and result.errors["layer1.up_kvm"] < 15
     assert math.isnan(result.values["x0_gcm2"]) and "event2.energy_ev" in result.derived
 

@@ -17,6 +17,7 @@ def _fit_numbers(result: Result) -> dict[str, Any]:
         always = name.startswith(("xmax", "core", "layer", "node"))
         if name not in (*result.undetermined, *result.absent) and (always or result.errors[name] != 0):
             numbers |= {name: value, f"{name}_error": result.errors[name]}
+    numbers |= {f"{name}_lower_bound": bound for name, bound in result.lower_bounds.items()}
     return numbers | {"n_warnings": len(result.warnings)}
 
 
@@ -39,6 +40,9 @@ def finished_row(job: Job, action: str, reason: str) -> Row:
         for name, interval in posterior.parameters.items():
             if name not in posterior.undetermined:
                 more |= {f"{name}_{key}": getattr(interval, key) for key in ("median", "low68", "high68")}
+        # The posterior's verdict on saturation takes the place of the fit's.
+        bounds = dict.fromkeys(result.lower_bounds) | posterior.lower_bounds
+        more |= {f"{name}_lower_bound": bound for name, bound in bounds.items()}
         flags += [] if posterior.converged else ["not_converged"]
         pages.insert(0, "posterior.html")
     report = next((f"{job.folder}/{page}" for page in pages if (folder / page).is_file()), None)

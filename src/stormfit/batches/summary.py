@@ -13,7 +13,7 @@ from stormfit.errors import InputError
 from stormfit.io.atomic import check_writable, replacing, write_text
 from stormfit.io.folder import claim_folder
 from stormfit.io.tables.writer import write_table
-from stormfit.results.names import with_error
+from stormfit.results.names import bound_text, with_error
 from stormfit.results.tables import Printable, TextTable, heading
 from stormfit.shower.clouds import DEFAULT_CLOUD
 
@@ -146,6 +146,12 @@ def _estimate(row: Row, name: str) -> tuple[float, float | None]:
     return numbers.get(name, math.nan), numbers.get(f"{name}_error")
 
 
+def _cell(row: Row, name: str) -> str:
+    if bound := row.numbers.get(f"{name}_lower_bound"):
+        return bound_text(bound)
+    return with_error(*_estimate(row, name)) if name in row.numbers else ""
+
+
 def _strength_kvm(row: Row, layer: str) -> float:
     """Across the axis, also for a layer that was given as a vector."""
     if f"{layer}.field_kvm" in row.numbers:
@@ -155,7 +161,7 @@ def _strength_kvm(row: Row, layer: str) -> float:
 
 def _report_table(rows: Sequence[Row], task: str) -> TextTable:
     names = [key for key in _columns(rows) if key.startswith(("xmax", "layer")) and key.endswith("_error")]
-    names = [name.removesuffix("_error") for name in names if ".vx" not in name]
+    names = [name.removesuffix("_error") for name in names if ".vx" not in name and ".along" not in name]
     judged = _weather_header(rows)
     cells = [
         [
@@ -164,7 +170,7 @@ def _report_table(rows: Sequence[Row], task: str) -> TextTable:
             *_weather(row)[: len(judged)],
             *_quality(row),
             _flags(row),
-            *(with_error(*_estimate(row, name)) if name in row.numbers else "" for name in names),
+            *(_cell(row, name) for name in names),
         ]
         for row in rows
     ]

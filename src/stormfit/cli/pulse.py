@@ -55,5 +55,5 @@ def pulse(
             progress=progress,
         )
     print(pulses)
-    warn([*settings.notes, *getattr(pulses, "warnings", ())])
+    warn([*settings.notes, *pulses.warnings])
     print(f"Written to {out}")

@@ -18,7 +18,6 @@ class ParticlePulses(Pulses):
     """``comments`` say which shower it is and how noisy."""
 
     comments: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return "\n".join([super().__repr__(), *self.comments])

@@ -14,10 +14,13 @@ from stormfit.plots.heights import (
     Column,
     ceiling_over,
     columns,
+    draw_lower_bounds,
+    draw_runaway,
     frame_column,
     height_panels,
     mark_undetermined,
     measured,
+    strength_reach,
     with_derived,
     wrapped,
 )
@@ -129,8 +132,10 @@ def plot_bands(posterior: Posterior) -> Figure:
     posterior_title(figure, posterior, "credible bands")
     panels = height_panels(figure, len(shown) + result.joint, 0.68, 3.55, ceiling)
     medians = {name: float(np.median(draws[name])) for name in shown[0].heights}
+    limits: list[Line2D] = []
     for axes, column, band, curve in zip(panels, shown, bands, curves, strict=False):
-        frame_column(axes, column, reach)
+        widest = strength_reach(result, reach, posterior.lower_bounds) if column.key == "field_kvm" else reach
+        frame_column(axes, column, widest)
         if not column.names:
             say(axes, "no field")
             continue
@@ -140,6 +145,9 @@ def plot_bands(posterior: Posterior) -> Figure:
         else:
             _draw_band(axes, band, heights_km)
         axes.plot(*curve, "--", color=VERMILION, lw=1.1, gid="best")
+        limits += draw_runaway(axes, result) + draw_lower_bounds(
+            axes, column, medians, posterior.lower_bounds
+        )
     if result.joint:
         _draw_charges(panels[-1], posterior, draws)
         state_assumption(figure)
@@ -147,5 +155,5 @@ def plot_bands(posterior: Posterior) -> Figure:
         Line2D([], [], color="k", label="median"),
         Line2D([], [], color=VERMILION, ls="--", label="best fit"),
     )
-    legend(figure, [*lines, Patch(color=INNER, label="68%"), Patch(color=OUTER, label="95%")])
+    legend(figure, [*lines, Patch(color=INNER, label="68%"), Patch(color=OUTER, label="95%"), *limits])
     return figure

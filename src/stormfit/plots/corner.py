@@ -29,10 +29,14 @@ from stormfit.plots.style import (
     panel,
     sheet,
 )
+from stormfit.results.names import bound_text
 from stormfit.results.posterior import Posterior
+from stormfit.results.result import nuisances
 
 # More parameters than the first number go on several sheets, each with up to the second.
 _ONE_SHEET, _PER_SHEET = 15, 12
+# Up to this many share one sheet, whatever their kind.
+_WITH_NUISANCES = 6
 _MOST_SAMPLES = 30_000
 _BINS = 28
 _LEFT_IN, _TOP_IN, _BOTTOM_IN = 1.35, 0.5, 1.52
@@ -54,8 +58,16 @@ def _hist2d() -> Callable[..., None]:
 
 
 def corner_groups(posterior: Posterior) -> list[list[str]]:
-    """The names on each sheet. The field comes first, and no layer or event is split between sheets."""
+    """The names on each sheet. The parameters that mostly follow their priors have the last to themselves."""
     names = [name for name in posterior.names if name not in posterior.undetermined]
+    minor = nuisances(posterior.result)
+    if not minor or len(names) <= _WITH_NUISANCES:
+        return _sheets(names)
+    return _sheets([name for name in names if name not in minor]) + _sheets(minor)
+
+
+def _sheets(names: Sequence[str]) -> list[list[str]]:
+    """The field comes first, and no layer or event is split between sheets."""
     field = [name for name in names if name.startswith(("layer", "node"))]
     rest = [name for name in names if name not in field]
     if len(names) <= _ONE_SHEET:
@@ -134,6 +146,11 @@ def plot_corner(posterior: Posterior, names: Sequence[str]) -> Figure:
         axes = panel(figure, _LEFT_IN + column * step, _TOP_IN + row * step, step - 0.04, step - 0.04)
         if row == column:
             _marginal(axes, every[names[row]], spans[row], best[row])
+            if bound := posterior.lower_bounds.get(names[row]):
+                axes.axvline(bound, color="k", lw=1.2, gid="lower bound")
+                axes.text(
+                    1.06, 0.5, f"saturated:\n{bound_text(bound)} kV/m", transform=axes.transAxes, va="center"
+                )
         else:
             both = itemgetter(column, row)
             _pair(axes, both(samples), both(spans), both(best))

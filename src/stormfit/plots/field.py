@@ -20,11 +20,14 @@ from stormfit.plots.heights import (
     about_zero,
     ceiling_over,
     columns,
+    draw_lower_bounds,
+    draw_runaway,
     frame_column,
     height_panels,
     mark_undetermined,
     seen_by,
     spread_ticks,
+    strength_reach,
     wrapped,
 )
 from stormfit.plots.labels import one_event, subject
@@ -127,6 +130,9 @@ def _draw_column(axes: Axes, result: Result, column: Column, reach: float) -> No
     field = wrapped(field) if column.is_angle else field
     floors = heights if column.nodes else np.r_[0, heights[:-1]]
     below, above = np.minimum(_arms(result, column.names), 180 if column.is_angle else np.inf)
+    for i, name in enumerate(column.names):
+        if name in result.lower_bounds:  # its error from the curvature means nothing
+            below[i] = above[i] = errors[i] = 0
     if column.nodes:
         segments(axes, field - below, heights, field + above, heights, color="k", lw=0.9, gid="errors")
     else:
@@ -163,9 +169,12 @@ def _draw_column(axes: Axes, result: Result, column: Column, reach: float) -> No
 def _draw_columns(panels: Sequence[Axes], result: Result, shown: Sequence[Column]) -> list[Artist]:
     """Returns what the legend must explain."""
     reach = max(_reach(result, column.names) for column in shown if not column.is_angle)
+    reach = strength_reach(result, reach, result.lower_bounds)
+    handles: list[Artist] = []
     for axes, column in zip(panels, shown, strict=False):
         _draw_column(axes, result, column, reach)
-    handles: list[Artist] = []
+        handles += draw_runaway(axes, result)
+        handles += draw_lower_bounds(axes, column, result.values, result.lower_bounds)
     if not shown[0].nodes and any(result.errors[name] for column in shown for name in column.names):
         handles.append(Patch(label="field ± 1σ", **_BAND))
     if any(result.errors[name] for name in shown[0].heights + shown[0].names * shown[0].nodes):
@@ -196,10 +205,13 @@ def plot_field(result: Result, number: int = 0) -> Figure:
     """The field across one shower's axis, and the current that it drives."""
     shown, shower = seen_by(result, number), shower_of(result, number)
     xmax_km = float(shower.axis.height(np.array(shower.distance_to_max_m))) / 1000
-    figure = sheet(5.2, f"{one_event(result, number)}: the field across the axis")
-    panels = height_panels(figure, 3, 0.88, 3.55, max(_ceiling(result, shown[0].heights), 1.3 * xmax_km + 3))
+    more = 0.2 * (result.run.cloud.calibrated and bool(result.flags))  # for a third line of the legend
+    figure = sheet(5.2 + more, f"{one_event(result, number)}: the field across the axis")
+    panels = height_panels(
+        figure, 3, 0.88 + more, 3.55, max(_ceiling(result, shown[0].heights), 1.3 * xmax_km + 3)
+    )
     handles = [*_draw_columns(panels[:2], result, shown), *_draw_currents(panels[2], shower, xmax_km)]
-    legend(figure, handles, (len(handles) + 1) // 2)
+    legend(figure, handles, min((len(handles) + 1) // 2, 4))
     return figure
 
 

@@ -3,17 +3,20 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from stormfit.arrays import Array
 from stormfit.parameters.derived import derived
 from stormfit.parameters.rows import lay_out, owner_of
 from stormfit.parameters.specs import VECTOR_KEYS
-from stormfit.plots.style import FAINT, GREY, WIDTH_IN, panel, width_of
+from stormfit.plots.style import FAINT, GREY, ORANGE, PURPLE, WIDTH_IN, panel, width_of
 from stormfit.results.result import Result
+from stormfit.shower.field import runaway_kvm
 
 _LABELS = {
     "field_kvm": "field strength\n(kV/m)",
@@ -24,6 +27,7 @@ _LABELS = {
     "north_kvm": "field to the north\n(kV/m)",
     "up_kvm": "upward field\n(kV/m)",
 }
+_ARROW: dict[str, Any] = {"color": PURPLE, "lw": 1.6, "marker": ">", "markersize": 5}
 POLAR_KEYS, ACROSS_KEYS = ("field_kvm", "angle_deg"), ("vxz_kvm", "vxvxz_kvm")
 
 
@@ -171,6 +175,41 @@ def frame_column(axes: Axes, column: Column, reach: float) -> None:
     else:
         about_zero(axes, reach)
     axes.axvline(0, color=FAINT, linewidth=0.6, zorder=0)
+
+
+def draw_runaway(axes: Axes, result: Result) -> list[Line2D]:
+    """The threshold in a panel of strengths, where it is the fit's limit. Returns it if it is in sight."""
+    if result.run.fit.max_field_kvm is not None or axes.get_gid() != "field_kvm" or not result.n_layers:
+        return []
+    heights_km = np.linspace(*axes.get_ylim(), 60)
+    threshold = runaway_kvm(result.events[0].event.site, 1000 * heights_km)
+    if threshold.min() > axes.get_xlim()[1]:
+        return []
+    return axes.plot(threshold, heights_km, color=ORANGE, lw=1.4, label="runaway threshold", scalex=False)
+
+
+def strength_reach(result: Result, reach: float, bounds: Mapping[str, float]) -> float:
+    """A panel of strengths shows the limit of each saturated layer, and that of the highest one."""
+    if result.run.fit.max_field_kvm is not None or "layer1.field_kvm" not in result.values:
+        return reach
+    layers = {"layer1", *(name.split(".")[0] for name in bounds)}
+    tops_m = 1000 * np.array([result.values[f"{layer}.top_km"] for layer in layers])
+    thresholds = runaway_kvm(result.events[0].event.site, tops_m)
+    # The limit must not flatten fields that are far below it.
+    return max(reach, float(thresholds.max())) if bounds or reach > thresholds.max() / 3 else reach
+
+
+def draw_lower_bounds(
+    axes: Axes, column: Column, values: Mapping[str, float], bounds: Mapping[str, float]
+) -> list[Line2D]:
+    """A bar at each bound, with an arrow towards stronger fields. Returns what the legend must explain."""
+    edges, length = [0, *(values[name] for name in column.heights)], 0.16 * np.ptp(axes.get_xlim())
+    shown = [(i, bounds[name]) for i, name in enumerate(column.names) if name in bounds]
+    for i, bound in shown:
+        middle = (edges[i] + edges[i + 1]) / 2
+        axes.plot([bound, bound], edges[i : i + 2], color=PURPLE, lw=1.8, zorder=5, gid="lower bound")
+        axes.plot([bound, bound + length], [middle, middle], **_ARROW, markevery=[1], zorder=5)
+    return [Line2D([], [], label="lower bound (2σ)", **_ARROW)] if shown else []
 
 
 def mark_undetermined(axes: Axes, column: Column, values: Mapping[str, float], hidden: Iterable[str]) -> None:

@@ -45,6 +45,7 @@ class Pulses:
     frequency_mhz: Array
     transverse_vm_mhz: Array
     charge_excess_vm_mhz: Array
+    warnings: tuple[str, ...] = ()
 
     @property
     def field_vm(self) -> Array:

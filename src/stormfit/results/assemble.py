@@ -13,6 +13,7 @@ from stormfit.inference.problem import Dataset, Problem
 from stormfit.inference.uncertainty import estimate
 from stormfit.optimise.correlated_refit import CorrelatedRefit, correlated_refit
 from stormfit.optimise.minima import LocalMinimum
+from stormfit.optimise.saturation import lower_bounds
 from stormfit.parameters.derived import undetermined
 from stormfit.results.flags import findings
 from stormfit.results.provenance import versions
@@ -105,7 +106,8 @@ def make_result(
         for name, error in zip(estimates.names, estimates.errors.tolist(), strict=True)
     }
     second = correlated_refit(problem, valleys)
-    found = list(findings(problem, valleys, fits, errors, hidden, second))
+    bounds = lower_bounds(problem, x)
+    found = list(findings(problem, valleys, fits, errors, hidden, second, bounds))
     found += [(INPUT, note) for note in (*problem.run.notes, *space.notes, *notes)]
     free = [space.index(name) for name in space.free]
     absent = absent_values(problem)
@@ -121,6 +123,7 @@ def make_result(
         minima=tuple(Minimum(problem.chi2(v.x), v.cost, space.named(v.x) | absent) for v in valleys),
         correlated_chi2=_correlated_chi2(problem, valleys[0], second),
         log_determinant=problem.log_determinant,
+        lower_bounds={name: bound for name, bound in bounds.items() if bound},
         undetermined=hidden,
         findings=tuple(dict.fromkeys(found)),
         provenance={"seed": seed, "versions": dict(versions())},

@@ -11,7 +11,10 @@ from stormfit.inference.problem import Problem
 from stormfit.optimise.correlated_refit import CorrelatedRefit
 from stormfit.optimise.minima import LocalMinimum
 from stormfit.parameters.derived import blind_direction
+from stormfit.results.names import has_default_prior
 from stormfit.results.result import EventFit
+from stormfit.results.strengths import runaway_sentences, saturation_sentences
+from stormfit.shower.clouds.coverage import calibration_warnings
 
 Finding = tuple[str, str]
 
@@ -20,6 +23,8 @@ _IMPROBABLE = 1e-3
 _RIVAL_CHI2 = 50.0
 _EQUAL_CHI2 = 10.0
 _WEAK_KVM = 10.0
+# An antenna sees the shower if its signal is this many times its error.
+_SIGNAL_SIGMA = 3.0
 _OUTLIER_SIGMA = 4.0
 # If a larger share of the antennas is that far off, the fault is the model's.
 _MOST_OUTLIERS = 0.1
@@ -46,6 +51,8 @@ def undetermined_sentence(problem: Problem, names: Sequence[str]) -> str:
 
 def _unconstrained(problem: Problem, errors: Mapping[str, float | None], skip: Sequence[str]) -> list[str]:
     space = problem.space
+    if problem.run.cloud.calibrated:
+        skip = *skip, *(name for name in space.free if has_default_prior(name) and space.specs[name].prior)
     ranges = {n: min(high - low, 240 if "_deg" in n else math.inf) for n, low, high in space.ranges}
     return [
         n for n in space.free if n not in skip and ((error := errors[n]) is None or error > ranges[n] / 4)
@@ -84,12 +91,25 @@ def _strangers(problem: Problem, fits: Sequence[EventFit]) -> Iterator[Finding]:
 def _too_weak(problem: Problem, x: Array) -> Iterator[Finding]:
     values = problem.space.values(x[None])
     fields = np.abs([layout.family.across(layout.rows(values)) for layout in problem.layouts])
-    if len(problem.space) and not problem.log_determinant and fields.size and fields.max() < _WEAK_KVM:
+    with_error = problem.datasets[0].likelihood.model_error is not None
+    if len(problem.space) and not with_error and fields.size and fields.max() < _WEAK_KVM:
+        reason = (
+            "The model's own error, which this fit leaves out, can pass for a field so weak"
+            if problem.run.cloud.calibrated
+            else "The model's own error can pass for a field so weak, as on fair-weather CoREAS showers"
+        )
         yield (
             "weak_field",
-            f"No field exceeds {_WEAK_KVM:g} kV/m. The model's own error can pass for a field so weak, as it "
-            "does on fair-weather CoREAS showers, so this is no evidence of a thundercloud.",
+            f"No field exceeds {_WEAK_KVM:g} kV/m. {reason}, so this is no evidence of a thundercloud.",
         )
+
+
+def _outside_calibration(problem: Problem, x: Array, fits: Sequence[EventFit]) -> Iterator[Finding]:
+    for layout, fit in zip(problem.layouts, fits, strict=True):
+        shower = layout.family.member(layout.rows(problem.space.values(x[None]))[0])
+        counting = ~fit.event.masked & (fit.event.significance > _SIGNAL_SIGMA)
+        for text in calibration_warnings(shower, fit.event.band_mhz, fit.distance_m[counting]):
+            yield "outside_calibration", f"{fit.event.name}: " * problem.joint + text
 
 
 def _mirror_images(problem: Problem) -> Iterator[Finding]:
@@ -121,7 +141,9 @@ def findings(
     errors: Mapping[str, float | None],
     undetermined: Sequence[str],
     second: CorrelatedRefit | None,
+    lower_bounds: Mapping[str, float],
 ) -> Iterator[Finding]:
+    """A lower bound of 0 marks a strength that the data limit on neither side."""
     space, best = problem.space, valleys[0]
     chi2, freedom = sum(fit.chi2 for fit in fits), max(problem.n_data - len(space) - len(fits), 1)
     poor = chance(chi2, freedom) < _IMPROBABLE
@@ -139,10 +161,14 @@ def findings(
         yield "not_settled", "The fit stopped before it came to rest, so χ² may still fall a little."
     if undetermined:
         yield "undetermined", undetermined_sentence(problem, undetermined)
+    saturated = {name: bound for name, bound in lower_bounds.items() if bound}
+    yield from (("saturated", text) for text in saturation_sentences(saturated))
+    yield from (("at_limit", t) for t in runaway_sentences(problem, space.values(best.x[None]), saturated))
     for text, touching in zip(space.limit_names, space.on_limit(best.x), strict=True):
-        if touching and text.split()[0] not in undetermined:
+        if touching and text.split()[0] not in (*undetermined, *saturated):
             yield "at_limit", f"{text}. The limit, not the data, sets the value, and the error ignores it."
-    if loose := _unconstrained(problem, errors, undetermined):
+    errors = {**errors, **dict.fromkeys(lower_bounds)}
+    if loose := _unconstrained(problem, errors, (*undetermined, *saturated)):
         yield (
             "unconstrained",
             f"{', '.join(loose)} {'is' if len(loose) == 1 else 'are'} unconstrained: the error spans much of "
@@ -155,6 +181,7 @@ def findings(
             'again with likelihood = "correlated" under [fit], or sample the posterior, which uses that.',
         )
     yield from _too_weak(problem, best.x)
+    yield from _outside_calibration(problem, best.x, fits)
     yield from _outliers(problem, fits)
     yield from _mirror_images(problem)
     yield from _rivals(valleys, chi2 / freedom)

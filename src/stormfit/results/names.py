@@ -8,10 +8,20 @@ _UNITS = {
     "_kevm": "keV/m",
     "_kvm": "kV/m",
     "_deg": "deg",
+    "_ev": "eV",
     "_km": "km",
     "_m": "m",
 }
-_WORDS = {"xmax": "Xmax", "x0": "X0", "r": "R", "l": "L", "vxz": "along v×z", "vxvxz": "along v×(v×z)"}
+_WORDS = {
+    "xmax": "Xmax",
+    "x0": "X0",
+    "r": "R",
+    "l": "L",
+    "along": "along v",
+    "vxz": "along v×z",
+    "vxvxz": "along v×(v×z)",
+}
+_RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def _split(name: str) -> tuple[str, str]:
@@ -38,7 +48,32 @@ def decimals_for(error: float) -> int:
     return min(max(1 - math.floor(math.log10(error)), 0), 8) if error > 0 else 3
 
 
+def has_default_prior(name: str) -> bool:
+    """Whether a calibrated cloud fits this mainly so that its uncertainty enters the other errors."""
+    return name.rpartition(".")[2] in ("along_kvm", "r", "l_gcm2")
+
+
+def power_of(value: float) -> int:
+    """The power of ten to take out of a number as large as an energy in eV; 0 for any other."""
+    return math.floor(math.log10(abs(value))) if 1e6 <= abs(value) < math.inf else 0
+
+
+def times_ten_to(power: int) -> str:
+    return f"×10{str(power).translate(_RAISED)}" if power else ""
+
+
+def rounded_down(bound: float) -> str:
+    """So that rounding never claims more than was found."""
+    return f"{math.floor(bound)}" if bound >= 10 else f"{math.floor(10 * bound) / 10:.1f}"
+
+
+def bound_text(bound: float) -> str:
+    return f"> {rounded_down(bound)}"
+
+
 def with_error(value: float, error: float | None) -> str:
+    if power := power_of(value):
+        return f"({with_error(value / 10**power, error and error / 10**power)}){times_ten_to(power)}"
     if error is None:
         return f"{value:.3g} ± ?"
     if error == 0:

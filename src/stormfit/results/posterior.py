@@ -1,14 +1,22 @@
 """A sampled posterior."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 from warnings import catch_warnings, filterwarnings
 
 from stormfit.arrays import Array
 from stormfit.errors import InputError
-from stormfit.results.names import decimals_for, label_of, unit_of
-from stormfit.results.result import Result
-from stormfit.results.tables import CHARGE_ASSUMPTION, Printable, TextTable, heading
+from stormfit.results.names import (
+    bound_text,
+    decimals_for,
+    label_of,
+    power_of,
+    rounded_down,
+    times_ten_to,
+    unit_of,
+)
+from stormfit.results.result import Result, nuisances
+from stormfit.results.tables import BOUND_NOTE, CHARGE_ASSUMPTION, Printable, TextTable, heading
 
 _LATEX = {
     "nC/m²": r"nC\,m$^{-2}$",
@@ -17,6 +25,7 @@ _LATEX = {
     "X0": "$X_0$",
     "v×(v×z)": r"$v\times(v\times z)$",
     "v×z": r"$v\times z$",
+    "along v ": "along $v$ ",
 }
 
 
@@ -37,8 +46,25 @@ class Interval:
     tau: float
 
     def texts(self) -> list[str]:
-        decimals = decimals_for((self.high68 - self.low68) / 2)
-        return [f"{v:.{decimals}f}" for v in (self.median, self.low68, self.high68, self.low95, self.high95)]
+        """The median and the four ends, in units of ten to the ``power_of`` the median."""
+        unit = 10 ** power_of(self.median)
+        decimals = decimals_for((self.high68 - self.low68) / 2 / unit)
+        numbers = self.median, self.low68, self.high68, self.low95, self.high95
+        return [f"{number / unit:.{decimals}f}" for number in numbers]
+
+    def cells(self) -> list[str]:
+        """The median, the 68% interval and the 95% interval."""
+        (median, *ends), power = self.texts(), times_ten_to(power_of(self.median))
+        spans = " to ".join(ends[:2]), " to ".join(ends[2:])
+        return [median + power, *(f"({span}){power}" if power else span for span in spans)]
+
+    def latex(self) -> str:
+        """Two cells: the median with its 68% errors, and the 95% interval."""
+        (median, _, _, low, high), power = self.texts(), power_of(self.median)
+        decimals = len(median.partition(".")[2])
+        up, down = (f"{abs(end - self.median) / 10**power:.{decimals}f}" for end in (self.high68, self.low68))
+        factor = rf"\times10^{{{power}}}" if power else ""
+        return f"${median}^{{+{up}}}_{{-{down}}}{factor}$ & $[{low}, {high}]{factor}$"
 
 
 @dataclass(frozen=True)
@@ -55,7 +81,8 @@ class Posterior(Printable):
     """``chain`` is [ensemble, row, walker, name], and its rows were stored at ``steps``.
 
     The rows before ``burn_in`` are not part of the posterior. Angles are unbroken about their medians.
-    ``parameters`` covers the free parameters, ``derived`` what follows from them.
+    ``parameters`` covers the free parameters, ``derived`` what follows from them. ``lower_bounds`` holds
+    the lower end of the 95% interval of each saturated strength, whose other figures depend on the prior.
     """
 
     result: Result
@@ -73,6 +100,7 @@ class Posterior(Printable):
     undetermined: tuple[str, ...]
     warnings: tuple[str, ...]
     seed: int
+    lower_bounds: dict[str, float] = field(default_factory=dict)
 
     @property
     def samples(self) -> dict[str, Array]:
@@ -115,12 +143,9 @@ class Posterior(Printable):
             words = f"{label_of(name)} & {unit_of(name)}"
             for plain, latex in _LATEX.items():
                 words = words.replace(plain, latex)
-            median, _, _, low, high = interval.texts()
-            decimals = len(median.partition(".")[2])
-            up, down = (
-                f"{abs(end - interval.median):.{decimals}f}" for end in (interval.high68, interval.low68)
-            )
-            numbers = f"${median}^{{+{up}}}_{{-{down}}}$ & $[{low}, {high}]$"
+            numbers = interval.latex()
+            if name in self.lower_bounds:
+                numbers = f"saturated & $>{rounded_down(self.lower_bounds[name])}$"
             lines.append(rf"{words} & {'undetermined & ' if name in self.undetermined else numbers} \\")
         caveat = [] if self.converged else ["% The chains have NOT converged; do not publish these figures."]
         return "\n".join([*caveat, *lines, r"\hline", r"\end{tabular}", ""])
@@ -128,21 +153,23 @@ class Posterior(Printable):
     def tables(self) -> list[TextTable]:
         rows = []
         for name, interval in (self.parameters | self.derived).items():
-            median, *ends = interval.texts()
-            numbers = [median, " to ".join(ends[:2]), " to ".join(ends[2:])]
+            numbers = interval.cells()
+            if name in self.lower_bounds:
+                numbers = ["saturated", "", bound_text(self.lower_bounds[name])]
             shown = ["undetermined", "", ""] if name in self.undetermined else numbers
             rows.append([heading(name), *shown, f"{interval.ess:.0f}", f"{interval.rhat:.3f}"])
         state = "converged" if self.converged else "NOT converged"
         title = f"Posterior of {self.result.name} ({self.likelihood} likelihood): "
         title += f"{state} after {self.steps[-1]} steps"
         header = ["parameter", "median", "68%", "95%", "effective samples", "R-hat"]
-        tables = [TextTable(title, header, rows, CHARGE_ASSUMPTION if self.result.joint else "")]
+        notes = [CHARGE_ASSUMPTION] * self.result.joint + [BOUND_NOTE] * bool(self.lower_bounds)
+        tables = [TextTable(title, header, rows, " ".join(notes))]
         if len(self.modes) > 1:
             rows = [
                 ["weight", *(f"{m.weight:.3f}" for m in self.modes)],
                 ["χ²", *(f"{m.chi2:.1f}" for m in self.modes)],
             ]
-            shown = [name for name in self.names if name not in self.undetermined]
+            shown = [name for name in self.names if name not in (*self.undetermined, *nuisances(self.result))]
             rows += [[heading(name), *(f"{m.values[name]:.4g}" for m in self.modes)] for name in shown]
             tables.append(TextTable("Modes", ["", *(f"mode {i + 1}" for i in range(len(self.modes)))], rows))
         return tables

@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from stormfit.arrays import Array
 from stormfit.events.measurement import Measurement
-from stormfit.results.names import with_error
-from stormfit.results.tables import CHARGE_ASSUMPTION, Printable, TextTable, heading
+from stormfit.results.names import bound_text, has_default_prior, with_error
+from stormfit.results.tables import BOUND_NOTE, CHARGE_ASSUMPTION, Printable, TextTable, heading
 from stormfit.settings.run import Run
 
 if TYPE_CHECKING:
@@ -72,7 +72,8 @@ class Result(Printable):
     ``correlation`` is among the ``free`` parameters, and ``limits`` are theirs. ``minima`` starts with the
     best. ``findings`` holds each warning after its kind. ``correlated_chi2`` is what a fit with the default
     likelihood reaches with the correlated one. ``log_determinant`` is what the width of the model's error
-    adds to −2 ln L, and so to AIC and BIC.
+    adds to −2 ln L, and so to AIC and BIC. ``lower_bounds`` holds the 2σ bound of each saturated strength,
+    which is what to quote in place of its value and error.
     """
 
     name: str
@@ -89,6 +90,7 @@ class Result(Printable):
     provenance: dict[str, Any]
     correlated_chi2: float | None = None
     log_determinant: float = 0.0
+    lower_bounds: dict[str, float] = field(default_factory=dict)
 
     @property
     def warnings(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -163,9 +165,16 @@ def shower_of(result: Result, event: int = 0, values: Mapping[str, float] | None
     return layout.family.member(layout.row({**result.values, **(values or {})}))
 
 
+def nuisances(result: Result) -> list[str]:
+    """The free parameters that the data hardly measure. They are there to make the other errors honest."""
+    return [name for name in result.free if has_default_prior(name) and result.run.cloud.calibrated]
+
+
 def _cell(result: Result, name: str) -> str:
     if name in result.undetermined:
         return "undetermined"
+    if name in result.lower_bounds:
+        return bound_text(result.lower_bounds[name])
     return with_error((result.values | result.derived)[name], result.errors[name])
 
 
@@ -211,13 +220,17 @@ def _minima(result: Result) -> list[TextTable]:
         return []
     minima = result.minima
     rows = [["χ²", *(f"{minimum.chi2:.1f}" for minimum in minima)]]
-    shown = [name for name in result.free if name not in result.undetermined]
+    shown = [name for name in result.free if name not in (*result.undetermined, *nuisances(result))]
     rows += [[heading(name), *(f"{minimum.values[name]:.4g}" for minimum in minima)] for name in shown]
     return [TextTable("Distinct minima", ["", "best", *(f"rival {i}" for i in range(1, len(minima)))], rows)]
 
 
 def _fit_tables(result: Result) -> list[TextTable]:
     note = CHARGE_ASSUMPTION if result.joint else "Angles count from v×B towards v×(v×B)."
+    if any(name.endswith("along_kvm") for name in result.free):
+        note += " One shower hardly measures the field along v, which mostly follows its prior."
+    if result.lower_bounds:
+        note += f" {BOUND_NOTE}"
     return [
         _quality(result),
         *_grid(result, "Field, from the top down", "layer", note),

@@ -12,7 +12,13 @@ from stormfit.parameters.space import Space
 from stormfit.results.assemble import absent_values
 from stormfit.results.flags import undetermined_sentence
 from stormfit.results.posterior import Interval, Mode, Posterior
-from stormfit.results.result import Result
+from stormfit.results.result import Result, nuisances
+from stormfit.results.strengths import (
+    runaway_sentences,
+    saturated_in_samples,
+    saturation_sentences,
+    with_field_priors,
+)
 from stormfit.sampling.convergence import Diagnosis
 from stormfit.sampling.ensembles import Chains
 from stormfit.sampling.posterior_density import Density, stated_priors
@@ -23,7 +29,7 @@ _LIGHTEST_MODE = 0.005
 _MODE_SAMPLES = 20_000
 _ENERGY_STEPS = 24
 # The fit's warnings of these kinds are replaced by the posterior's own.
-_SUPERSEDED = "at_limit", "unconstrained", "rival", "not_settled", "undetermined"
+_SUPERSEDED = "at_limit", "unconstrained", "rival", "not_settled", "undetermined", "saturated"
 
 
 def _intervals(names: list[str], kept: Array, diagnosis: Diagnosis) -> dict[str, Interval]:
@@ -71,10 +77,11 @@ def _modes(problem: Problem, chains: Chains, burn_in: int, minima: Array) -> tup
 
 
 def _shaped_by_limits(posterior: Posterior, space: Space) -> Iterator[str]:
+    explained = *posterior.undetermined, *posterior.lower_bounds, *nuisances(posterior.result)
     wide = [
         name
         for name, low, high in space.ranges
-        if name not in posterior.undetermined
+        if name not in explained
         and (i := posterior.parameters[name]).high95 - i.low95
         > 0.75 * min(high - low, 360 if space.specs[name].is_angle else np.inf)
     ]
@@ -83,10 +90,16 @@ def _shaped_by_limits(posterior: Posterior, space: Space) -> Iterator[str]:
     for limit, pressed in zip(space.limit_names, near < 0.05 * (far - near), strict=True):
         # A strength cannot be negative whatever the prior.
         natural = limit.endswith("field_kvm is at its lower limit, 0")
-        if pressed and not natural and limit.split()[0] not in (*wide, *posterior.undetermined):
+        if pressed and not natural and limit.split()[0] not in (*wide, *explained):
             yield f"The posterior reaches the point where {limit}. Its intervals depend on that limit."
     if wide:
         yield f"The data leave {', '.join(wide)} unconstrained: the interval is mostly that of the prior."
+
+
+def _some_values(space: Space, kept: Array) -> Array:
+    """Every parameter's value at some of the samples."""
+    points = kept.reshape(-1, len(space))
+    return space.values(points[np.random.default_rng(0).permutation(len(points))[:_MODE_SAMPLES]])
 
 
 def _gain_on_fit(result: Result, problem: Problem, minima: Array) -> float:
@@ -116,6 +129,9 @@ def _warnings(
         yield f"A minimum {gain:.1f} below the fit's in χ² was found and sampled. Fit with more [fit] starts."
     if posterior.undetermined:
         yield undetermined_sentence(problem, posterior.undetermined)
+    yield from saturation_sentences(posterior.lower_bounds)
+    values = _some_values(problem.space, posterior.chain[:, posterior.burn_in :])
+    yield from runaway_sentences(problem, values, posterior.lower_bounds)
     yield from _shaped_by_limits(posterior, problem.space)
     superseded = _SUPERSEDED + ("faint_antennas",) * (posterior.likelihood != "default")
     yield from (text for kind, text in result.findings if kind not in superseded)
@@ -128,6 +144,8 @@ def make_posterior(
     physical = density.physical(chains.points, burn_in)
     kept = physical[:, burn_in:]
     diagnosis = chains.diagnosis(density, burn_in)
+    parameters = _intervals(problem.space.free, kept, diagnosis)
+    saturated = saturated_in_samples(problem, _some_values(problem.space, kept))
     posterior = Posterior(
         result=result,
         names=tuple(problem.space.free),
@@ -136,14 +154,15 @@ def make_posterior(
         steps=chains.steps,
         burn_in=burn_in,
         converged=converged,
-        parameters=_intervals(problem.space.free, kept, diagnosis),
+        parameters=parameters,
         derived=_derived(problem, chains, kept) | _energies(problem, chains, kept),
         modes=_modes(problem, chains, burn_in, minima),
         likelihood=problem.run.fit.likelihood,
-        priors=stated_priors(problem.space),
+        priors=with_field_priors(problem, stated_priors(problem.space)),
         undetermined=tuple(undetermined(problem.space, problem.layouts)),
         warnings=(),
         seed=chains.seed,
+        lower_bounds={name: parameters[name].low95 for name in saturated},
     )
     warnings = _warnings(posterior, problem, diagnosis.shortfalls(ess), minima)
     return replace(posterior, warnings=tuple(dict.fromkeys(warnings)))

@@ -9,6 +9,7 @@ from stormfit.results.names import label_of, unit_of
 CHARGE_ASSUMPTION = (
     "The charge is that at each layer's top, assuming flat layers much wider than they are thick."
 )
+BOUND_NOTE = "A strength after > is saturated, so that the data give only this lower bound (2σ)."
 
 
 def printable(text: str) -> str:

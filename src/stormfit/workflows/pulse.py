@@ -20,6 +20,7 @@ from stormfit.progress import Progress, silent
 from stormfit.radio.observation import Observation
 from stormfit.radio.pulses import Pulses, compute_pulses
 from stormfit.settings.run import Run
+from stormfit.shower.clouds.coverage import calibration_warnings
 from stormfit.shower.family import CORE_X, CORE_Y
 from stormfit.shower.shower import Shower
 from stormfit.workflows.inputs import (
@@ -74,7 +75,9 @@ def pulse(
         pulses, particles = _by_particles(run, x, y, band_mhz, checked_seed(seed), sampling_noise, progress)
     else:
         particles = particles_at_maximum(run, layout.family, row)
-        pulses = compute_pulses(layout.family.member(row), x, y, band_mhz, particles, core_m)
+        shower, distances_m = layout.family.member(row), np.hypot(x - core_m[0], y - core_m[1])
+        pulses = compute_pulses(shower, x, y, band_mhz, particles, core_m)
+        pulses = replace(pulses, warnings=calibration_warnings(shower, band_mhz, distances_m))
     if out is not None:
         with staging(Path(out), overwrite, stale=()) as scratch:
             _write(pulses, particles, scratch)

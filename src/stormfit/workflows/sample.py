@@ -40,6 +40,7 @@ def _write_summary(posterior: Posterior, folder: Path, plots: bool, progress: Pr
     intervals = {name: asdict(i) for name, i in (posterior.parameters | posterior.derived).items()}
     shown = [{} if name in posterior.undetermined else row for name, row in intervals.items()]
     numbers = {key: [row.get(key) for row in shown] for key in intervals[posterior.names[0]]}
+    numbers["lower_bound"] = [posterior.lower_bounds.get(name) for name in intervals]
     write_table(folder / "intervals.csv", {"name": intervals, "unit": map(unit_of, intervals), **numbers})
     (folder / "intervals.tex").write_text(posterior.to_latex(), encoding="utf-8")
     if plots:

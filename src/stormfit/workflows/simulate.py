@@ -29,6 +29,7 @@ from stormfit.radio.noise import Noise
 from stormfit.radio.observation import FLUENCE_EV_M2, POWER_V2S, Observation
 from stormfit.results.provenance import versions
 from stormfit.settings.run import Run
+from stormfit.shower.clouds.coverage import calibration_warnings
 from stormfit.workflows.inputs import (
     RunLike,
     as_run,
@@ -41,6 +42,8 @@ from stormfit.workflows.inputs import (
 
 # An event without noise still needs errors to be fitted. It gets those of this signal-to-noise ratio.
 NOMINAL_SNR = 50.0
+# Below this share of the brightest antenna's signal, it does not matter how well the model holds.
+_FAINT = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +87,11 @@ def _of_model(run: Run, frame: Frame, observation: Observation, x_m: Array, y_m:
     clean = _compute(run, frame, observation, x_m, y_m)
     brightest = int(np.argmax(clean.signal.sum(axis=0) if observation.response else clean.signal[0]))
     peak = clean.unit * clean.model.peak_power(clean.row, x_m[brightest], y_m[brightest])
-    return _Signal(clean.signal, peak, clean.values)
+    distances_m = np.hypot(x_m - clean.values["core_x_m"], y_m - clean.values["core_y_m"])
+    shower, brightness = clean.model.plan.family.member(clean.row), np.abs(clean.signal).max(axis=0)
+    counting = distances_m[brightness > _FAINT * brightness.max()]
+    warnings = calibration_warnings(shower, observation.band_mhz, counting)
+    return _Signal(clean.signal, peak, clean.values, warnings=warnings)
 
 
 def footprint(run: RunLike, x_m: ArrayLike, y_m: ArrayLike, **shortcuts: Any) -> Array:

@@ -33,6 +33,7 @@ def posterior_record(posterior: Posterior) -> Record:
         "converged": posterior.converged,
         "parameters": described(posterior.parameters),
         "derived": described(posterior.derived),
+        "lower_bounds": posterior.lower_bounds,
         "undetermined": list(posterior.undetermined),
         "warnings": list(posterior.warnings),
         "modes": [asdict(mode) | {"values": with_nulls(mode.values)} for mode in posterior.modes],
@@ -48,7 +49,9 @@ def is_stored(posterior: Posterior, folder: Path) -> bool:
     """Whether the folder already has this posterior's summary, with all the files that it lists."""
     with suppress(InputError), reading(folder / "posterior.json", "sample") as record:
         whole = all((folder / name).exists() for name in record.pop("files"))
-        return whole and record == posterior_record(posterior)
+        # A summary in an earlier format stays as it is, with its plots, if it says the same.
+        alike = record | {"format_version": FORMAT_VERSION, "lower_bounds": record.get("lower_bounds", {})}
+        return whole and alike == posterior_record(posterior)
     return False
 
 
@@ -86,4 +89,5 @@ def load_posterior(folder: str | Path) -> Posterior:
             undetermined=tuple(record["undetermined"]),
             warnings=tuple(record["warnings"]),
             seed=provenance["seed"],
+            lower_bounds=record.get("lower_bounds", {}),
         )

@@ -112,6 +112,7 @@ def to_record(result: Result) -> Record:
             name: {"value": value, "error": result.errors[name]}
             for name, value in _shown(result, result.derived).items()
         },
+        "lower_bounds": result.lower_bounds,
         "warnings": list(result.warnings),
         "warning_kinds": [kind for kind, _ in result.findings],
         "flags": list(result.flags),
@@ -151,6 +152,7 @@ def from_record(record: Record, events: Sequence[EventFit]) -> Result:
         minima=minima,
         correlated_chi2=record["correlated_chi2"],
         log_determinant=record.get("log_determinant", 0.0),
+        lower_bounds=record.get("lower_bounds", {}),
         undetermined=tuple(record["undetermined"]),
         findings=tuple(zip(record["warning_kinds"], record["warnings"], strict=True)),
         provenance={k: v for k, v in record["provenance"].items() if k not in ("inputs", "settings")},
