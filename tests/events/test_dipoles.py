@@ -41,6 +41,7 @@ def test_the_solved_gains_and_imbalances_are_those_of_a_full_fit(robust):
         2 * best.cost, abs=0.05
     )
     assert found.scales[0] == pytest.approx(best.x[0], rel=0.01)
+    assert found.station_gains["S1"][0] == pytest.approx(1 + 0.05 * best.x[2], abs=0.01)
     assert found.penalties[0] == pytest.approx(best.x[1:], abs=0.15)
 
 

@@ -38,6 +38,7 @@ def test_a_fit_finds_the_core_on_the_ground_and_is_sampled_without_the_tables(tm
     shutil.rmtree(tables)
     stored = stormfit.load_result(out)
     assert stored.events[0].chi2_stokes == result.events[0].chi2_stokes
+    assert stored.events[0].station_gains == pytest.approx({"A": 1, "B": 1}, abs=0.005)
     assert {"A", "B"} <= {t.get_text() for a in stormfit.plot(stored, "footprint").axes for t in a.texts}
     east = stormfit.sample(out, ess=50, plots=False).derived["core_east_m"]
     assert east.low68 < CORE_M[0] < east.high68

@@ -115,7 +115,7 @@ class DipoleEvent(Measurement):
     def compare(self, model: Array, likelihood: str, robust: bool, scale: float | None = None) -> Comparison:
         from stormfit.events.station_gains import solve_stations  # reading an event needs no numba
 
-        station, order, edges = self._by_station
+        station, order, edges, names = self._by_station
         error = float(self.station_gain_error) if len(edges) > 2 else 0.0
         moved = self._mixing[:, station] * model.sum(axis=1, keepdims=True)
         pulls = (
@@ -132,7 +132,8 @@ class DipoleEvent(Measurement):
             gains[:, None, station] * model + imbalances[:, None, station] * moved
         )
         penalties = np.hstack([(gains - 1) / (error or 1), imbalances])
-        return Comparison((self.powers - fitted) / self.errors, scales, fitted, penalties)
+        named = dict(zip(names.tolist(), gains.T, strict=True)) if error else {}
+        return Comparison((self.powers - fitted) / self.errors, scales, fitted, penalties, named)
 
     def mirrors(self) -> list[Array]:
         return self.response.mirrors() if self.response else []
@@ -174,12 +175,12 @@ class DipoleEvent(Measurement):
 
     @cached_property
     def _by_station(self) -> tuple[Array, ...]:
-        """Each antenna's station; then the fitted values' indices by station, and the stations' edges."""
+        """Each antenna's station; the fitted values' indices by station; the stations' edges and names."""
         names, station = np.unique(self.stations or [""] * len(self), return_inverse=True)
         key = np.tile(np.where(self.masked, len(names), station), len(self.powers))
         order = np.argsort(key, kind="stable")
         edges = np.searchsorted(key[order], np.arange(len(names) + 1))
-        return station, order, edges
+        return station, order, edges, names
 
     @cached_property
     def _mixing(self) -> Array:

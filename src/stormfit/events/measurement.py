@@ -41,6 +41,7 @@ class Comparison:
     scales: Array
     fitted: Array | None = None
     penalties: Array | None = None
+    station_gains: Mapping[str, Array] = field(default_factory=dict)
 
     def scaled(self, model: Array) -> Array:
         """The model [shower, row, antenna] in the event's unit."""

@@ -41,7 +41,8 @@ def _event_fit(dataset: Dataset, values: Array, own_chi2: float | None) -> Event
     residuals = found.residuals[0].copy()
     if likelihood.model_error:
         residuals[:, ~event.masked] = dataset.whitened(values[0])
-    return EventFit(event, found.scaled(model)[0], residuals, float(found.scales[0]), core_m, own_chi2)
+    gains = {station: float(gain[0]) for station, gain in found.station_gains.items()}
+    return EventFit(event, found.scaled(model)[0], residuals, float(found.scales[0]), core_m, own_chi2, gains)
 
 
 def layers_name(count: int) -> str:

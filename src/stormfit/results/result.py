@@ -34,6 +34,7 @@ class EventFit:
     scale: float
     core_m: tuple[float, float]
     own_chi2: float | None = None
+    station_gains: dict[str, float] = field(default_factory=dict)
 
     @property
     def distance_m(self) -> Array:
@@ -215,11 +216,24 @@ def _others(result: Result) -> list[TextTable]:
     return [TextTable("Shower", ["parameter", "value"], rows)] if rows else []
 
 
+def _gains(result: Result) -> list[TextTable]:
+    rows = [
+        [f"{station} in event {number}" if result.joint else station, f"{gain:.3f}"]
+        for number, fit in enumerate(result.events, 1)
+        for station, gain in fit.station_gains.items()
+    ]
+    return [TextTable("Stations", ["station", "gain on the power"], rows)] if rows else []
+
+
 def _minima(result: Result) -> list[TextTable]:
     if len(result.minima) < 2:
         return []
     minima = result.minima
     rows = [["χ²", *(f"{minimum.chi2:.1f}" for minimum in minima)]]
+    # Priors and the robust loss can order the minima otherwise than χ² does.
+    rises = [minimum.cost - minima[0].cost for minimum in minima]
+    if not np.allclose(rises, [minimum.chi2 - minima[0].chi2 for minimum in minima], atol=0.05):
+        rows.append(["rise of −2 ln(likelihood × priors)", *(f"{rise:.1f}" for rise in rises)])
     shown = [name for name in result.free if name not in (*result.undetermined, *nuisances(result))]
     rows += [[heading(name), *(f"{minimum.values[name]:.4g}" for minimum in minima)] for name in shown]
     return [TextTable("Distinct minima", ["", "best", *(f"rival {i}" for i in range(1, len(minima)))], rows)]
@@ -237,5 +251,6 @@ def _fit_tables(result: Result) -> list[TextTable]:
         *_grid(result, "Field at the nodes, from the ground up", "node", note),
         *_grid(result, "Showers", "event"),
         *_others(result),
+        *_gains(result),
         *_minima(result),
     ]

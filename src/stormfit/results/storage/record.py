@@ -68,6 +68,7 @@ def _event_record(result: Result, number: int, errors: Mapping[str, float | None
         "n_data": fit.n_data,
         "chi2_stokes": fit.chi2_stokes,
         "scale": fit.scale,
+        **({"station_gains": fit.station_gains} if fit.station_gains else {}),
         "shower": _direction(fit) | _run_tables(with_nulls(result.values), owner)["shower"],
         "errors": {"shower": _shower_errors(errors, owner)},
         "notes": list(fit.event.notes),

@@ -95,7 +95,13 @@ def _read_event(folder: Path, prefix: str, entry: Record, origin: Record) -> Eve
         for kind in ("model", "residual")
     )
     return EventFit(
-        event, model, residuals, entry["scale"], tuple(entry["shower"]["core_m"]), entry["own_chi2"]
+        event,
+        model,
+        residuals,
+        entry["scale"],
+        tuple(entry["shower"]["core_m"]),
+        entry["own_chi2"],
+        entry.get("station_gains", {}),
     )
 
 
