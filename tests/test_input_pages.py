@@ -11,6 +11,7 @@ from stormfit.io.readers import load_event
 from stormfit.parameters.rows import lay_out
 from stormfit.settings import base, data, tables
 from stormfit.settings.run import Run
+from stormfit.shower.clouds import CLOUDS
 
 
 def page(root, name):
@@ -27,6 +28,19 @@ def test_every_key_of_a_run_file_is_on_its_page(root):
     classes = [c for module in (base, data, tables) for c in vars(module).values() if isinstance(c, type)]
     keys = {key for c in (Run, *classes) if issubclass(c, base.Table) for key in c.model_fields}
     assert keys - set(re.findall(r"(?:`\[*|\n)(\w+)(?=\]*`| =)", page(root, "run-files"))) == set()
+
+
+@pytest.mark.parametrize("name", ["v5", "2018"])
+def test_the_table_of_constants_has_each_clouds_defaults_and_limits(root, name):
+    table = page(root, "run-files").split("| `[model]` key |")[2].split("\n\n")[0].splitlines()
+    header, _, *rows = ([cell.strip(" `") for cell in line.strip("|").split("|")] for line in table)
+    stated = {row[0]: dict(zip(header, row[1:], strict=True)) for row in rows}
+    assert set(stated) == {"smoothing", *(key for cloud in CLOUDS.values() for key in cloud.ranges)}
+    cloud = CLOUDS[name]()
+    for key, span in cloud.ranges.items():
+        assert stated[key]["Default limits"] == "{:g} to {:g}".format(*span.limits)
+        if (name, key) not in (("v5", "moliere_m"), ("2018", "charge_slope")):  # these are given in words
+            assert float(stated[key][name]) == getattr(cloud, key)
 
 
 def test_every_key_of_mgmr3d_is_on_its_page(root):
