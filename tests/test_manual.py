@@ -1,11 +1,13 @@
-"""The README and the manual point at things that exist."""
+"""The README and the tutorial can be followed, and the manual points at things that exist."""
 
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import pytest
 import typer
+from steps import follow
 
 import stormfit
 from stormfit.cli.main import app
@@ -40,3 +42,38 @@ def test_links_files_and_options_exist(page):
 def test_every_public_name_is_on_the_python_page():
     words = set(re.findall(r"\w+", (ROOT / "docs/reference/python.md").read_text(encoding="utf-8")))
     assert set(stormfit.__all__) <= words
+
+
+def test_the_readme_can_be_followed(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "data", tmp_path / "data")
+    monkeypatch.chdir(tmp_path)
+    follow(ROOT / "README.md")
+    assert Path("out/first/report.html").is_file()
+    assert "poor" not in stormfit.load_result("out/first").flags
+
+
+def test_the_tutorial_can_be_followed_in_an_empty_folder_and_finds_what_it_says(tmp_path, monkeypatch):
+    tutorial = ROOT / "docs" / "tutorial.md"
+    monkeypatch.chdir(tmp_path)
+    posterior = follow(tutorial)["posterior"]
+    text = tutorial.read_text(encoding="utf-8")
+    named = re.findall(r"`([\w/]+\.(?:png|html|csv))`", text)
+    assert named and all(Path(name).is_file() for name in [*named, "field.pdf"])
+
+    scan = stormfit.load_scan("scan")
+    assert (scan.preferred.n_layers, scan.fair_weather_excluded) == (2, True)
+    assert posterior.converged
+    for number, layer in enumerate(stormfit.load_run("storm.toml").layer, 1):
+        shown = re.findall(r"(\S+) ± (\S+)", re.search(rf"^{number} .*±.*", text, re.MULTILINE)[0])
+        for key, (value, error) in zip(("top_km", "field_kvm", "angle_deg"), shown, strict=False):
+            name = f"layer{number}.{key}"
+            interval = posterior.parameters[name]
+            assert interval.low95 < getattr(layer, key).value < interval.high95
+            assert posterior.result.values[name] == pytest.approx(float(value), abs=0.2 * float(error))
+            assert posterior.result.errors[name] == pytest.approx(float(error), rel=0.2)
+
+
+def test_a_failing_command_stops_the_following(tmp_path):
+    (tmp_path / "page.md").write_text("```sh\nstormfit --version && stormfit fit --no-such-option\n```\n")
+    with pytest.raises(RuntimeError, match="no-such-option"):
+        follow(tmp_path / "page.md")

@@ -63,14 +63,16 @@ def run(arguments: list[str] | None = None) -> int:
         app(arguments, prog_name="stormfit")
     except SystemExit as stop:
         if stop.code == 130:
-            return _fail("Interrupted. Earlier results are whole.", 130)
+            return _fail("Interrupted. Earlier results are unchanged.", 130)
         return stop.code if isinstance(stop.code, int) else int(stop.code is not None)
     except InputError as error:
         return _fail(f"Error: {error}", 2)
     except MemoryError:
-        return _fail("Error: out of memory. Earlier results are whole.", 1)
+        return _fail(
+            "Error: out of memory. Try a narrower band or fewer antennas. Earlier results are unchanged.", 1
+        )
     except OSError as error:
-        return _fail(f"Error: {error}. Earlier results are whole.", 1)
+        return _fail(f"Error: {error}. Earlier results are unchanged.", 1)
     return 0
 
 

@@ -12,7 +12,7 @@ def _position(text: str) -> tuple[float, float]:
         x_m, y_m = map(float, text.split(","))
     except ValueError:
         raise typer.BadParameter(
-            f"{text!r} is no position; give X,Y in metres, as in --at 0,100", param_hint="--at"
+            f"{text!r} is not a position; give X,Y in metres, as in --at 0,100", param_hint="--at"
         ) from None
     return x_m, y_m
 

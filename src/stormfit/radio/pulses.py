@@ -57,12 +57,12 @@ class Pulses:
 
     @property
     def peak_vm(self) -> Array:
-        """The largest |E| at each antenna."""
+        """The largest magnitude of the field at each antenna."""
         return np.linalg.norm(self.field_vm, axis=1).max(axis=1)
 
     @property
     def fluence_ev_m2(self) -> Array:
-        """ε₀c ∫ |E|² dt at each antenna."""
+        """ε₀c ∫ E² dt at each antenna."""
         step_s = 1e-9 * (self.time_ns[1] - self.time_ns[0])
         joules = VACUUM_PERMITTIVITY_F_M * SPEED_OF_LIGHT_M_S * step_s * (self.field_vm**2).sum(axis=(1, 2))
         return joules / ELEMENTARY_CHARGE_C

@@ -84,7 +84,8 @@ def _strangers(problem: Problem, fits: Sequence[EventFit]) -> Iterator[Finding]:
             yield (
                 "does_not_belong",
                 f"Event {number} ({fit.event.name}) has χ² = {fit.chi2:.1f} in the shared field but "
-                f"{fit.own_chi2:.1f} alone. It does not belong, or another pulls the field away.",
+                f"{fit.own_chi2:.1f} alone. Either it saw a different field, or another "
+                "event distorts the shared one. Remove the worst event, and fit again.",
             )
 
 
@@ -158,7 +159,11 @@ def findings(
             f"The fit is poor: {size}. {advice}" if len(space) else f"The values fit poorly: {size}.",
         )
     if not best.settled:
-        yield "not_settled", "The fit stopped before it came to rest, so χ² may still fall a little."
+        yield (
+            "not_settled",
+            "The fit ran out of steps before it converged, so χ² may still fall a little. To go on, give "
+            "these values as starts in a run file.",
+        )
     if undetermined:
         yield "undetermined", undetermined_sentence(problem, undetermined)
     saturated = {name: bound for name, bound in lower_bounds.items() if bound}
@@ -166,7 +171,11 @@ def findings(
     yield from (("at_limit", t) for t in runaway_sentences(problem, space.values(best.x[None]), saturated))
     for text, touching in zip(space.limit_names, space.on_limit(best.x), strict=True):
         if touching and text.split()[0] not in (*undetermined, *saturated):
-            yield "at_limit", f"{text}. The limit, not the data, sets the value, and the error ignores it."
+            yield (
+                "at_limit",
+                f"{text}. That limit sets the value, and the error does not account for it. Widen the limit "
+                "if that is physical, or sample the posterior.",
+            )
     errors = {**errors, **dict.fromkeys(lower_bounds)}
     if loose := _unconstrained(problem, errors, (*undetermined, *saturated)):
         yield (

@@ -57,6 +57,9 @@ class Profile:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Scan(Printable):
+    """Rival hypotheses for one event or one storm. Each of ``hypotheses`` is a ``Result``, and ``preferred``
+    is the one that the scan chose. ``summary`` gives the verdict in a sentence."""
+
     hypotheses: tuple[Result, ...]
     profiles: tuple[Profile, ...] = ()
 
