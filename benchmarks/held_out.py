@@ -1,6 +1,6 @@
 """Blind fits of showers simulated particle by particle: how far they miss, and how often the intervals hold.
 
-    python benchmarks/held_out.py FOLDER [--cloud cascade] [--only PREFIX] [--make FIRST_SEED COUNT]
+    python benchmarks/held_out.py FOLDER [--cloud cascade] [--max-steps N] [--make FIRST_SEED COUNT]
 
 FOLDER holds events and a truth.json, which gives for each event's name its xmax_gcm2, energy_ev and layers of
 [top_km, field_kvm, angle_deg, along_kvm]. --make first fills it from the particle engine; use seeds that the
@@ -42,7 +42,7 @@ def make(folder, seeds, antennas):
             index.write_text(json.dumps(truths))
 
 
-def analyse(path, truth, cloud):
+def analyse(path, truth, cloud, max_steps):
     run, start = stormfit.Run(model={"cloud": cloud}, data={"unit": "eV/m2"}), time.process_time()
     if not truth["layers"]:
         scan = stormfit.scan(path, run, layers=range(3))
@@ -53,7 +53,7 @@ def analyse(path, truth, cloud):
             "xmax": fair.values["xmax_gcm2"],
         }
     fit = stormfit.fit(path, run, layers=len(truth["layers"]))
-    posterior = stormfit.sample(fit)
+    posterior = stormfit.sample(fit, max_steps=max_steps)
     intervals = {name: asdict(i) for name, i in (posterior.parameters | posterior.derived).items()}
     figures = {"chi2": fit.chi2, "n_data": fit.n_data, "converged": posterior.converged}
     return figures | {
@@ -106,6 +106,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--cloud", default="cascade")
+    parser.add_argument("--max-steps", type=int, default=16_384)
     parser.add_argument("--only", default="", help="take only the events whose names start so")
     parser.add_argument("--make", type=int, nargs=2, metavar=("FIRST_SEED", "COUNT"))
     parser.add_argument("--antennas", type=int, default=48, help="for --make")
@@ -118,7 +119,11 @@ if __name__ == "__main__":
         if not kept.exists():
             print(name, flush=True)
             kept.write_text(
-                json.dumps(analyse(arguments.folder / f"{name}.csv", truths[name], arguments.cloud))
+                json.dumps(
+                    analyse(
+                        arguments.folder / f"{name}.csv", truths[name], arguments.cloud, arguments.max_steps
+                    )
+                )
             )
         found[name] = json.loads(kept.read_text())
     report(truths, found)

@@ -37,6 +37,7 @@ PROMPT_X, PROMPT_Y, LATE_X, LATE_Y, PROMPT_HEAT, LATE_HEAT, INDUCING, ALONG = ra
 _LAST_AIR_GCM2 = 40.0
 _THINNEST = 50.0
 _FORCE_UNIT_KEVM = 100.0
+_LEAST_HEAT = -0.5
 # The prior of a field along the axis is wide enough for balloon soundings, and only keeps it in bounds.
 _ALONG_PRIOR_KVM = 30.0
 
@@ -85,7 +86,11 @@ class CascadeCloud(Cloud):
         """[term, point], each of order 1. The age is Hillas's, which is 1 at the maximum."""
         age = 4 * (3 * depth_gcm2 / (depth_gcm2 + 2 * xmax_gcm2) - 1)
         unit = thin / _FORCE_UNIT_KEVM
-        heats = np.log1p(remembered[[PROMPT_HEAT, LATE_HEAT]] * unit**2 / self.calibration.heat_scale)
+        # On a grid, the step at a very strong layer's top can undershoot.
+        squares = np.maximum(
+            remembered[[PROMPT_HEAT, LATE_HEAT]] * unit**2, _LEAST_HEAT * self.calibration.heat_scale
+        )
+        heats = np.log1p(squares / self.calibration.heat_scale)
         along = remembered[ALONG] * unit
         along = along / np.sqrt(1 + along**2 / 4)
         return np.array([np.ones_like(age), age, age**2, np.log(thin / 2), *heats, along, along**2])
@@ -178,7 +183,8 @@ def _sources(
         for j in range(2):
             heat, square = terms[1 + j], memory[PROMPT_HEAT + j]
             for i in range(n):
-                heat[i] = fast_log(1 + square[i] * unit[i] * unit[i] / heat_scale)
+                share = square[i] * unit[i] * unit[i] / heat_scale
+                heat[i] = fast_log(1 + (share if share > _LEAST_HEAT else _LEAST_HEAT))
         for j in range(len(laws)):
             amount, (c0, c1, c2, c3, c4, c5, c6, c7) = amounts[j], laws[j]
             for i in range(n):
