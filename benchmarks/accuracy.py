@@ -16,6 +16,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 from footprints import REFERENCES, TOLERANCE, case_of, errors, random_run, reference
 
+from stormfit.calibration.library import spiral
 from stormfit.parallel import computing, each
 
 # The name, the number of configurations, and what they have in common.
@@ -29,6 +30,10 @@ GROUPS = [
     ("layers, 110-190 MHz", 4, {"band_mhz": (110, 190)}),
     ("nodes, 110-190 MHz", 3, {"nodes": True, "band_mhz": (110, 190)}),
     ("layers, 50-350 MHz", 2, {"band_mhz": (50, 350)}),
+    ("cascade, layers", 16, {"cascade": True}),
+    ("cascade, nodes", 8, {"cascade": True, "nodes": True}),
+    ("cascade, 55 ns window", 4, {"cascade": True, "window_ns": 55}),
+    ("cascade, 50-350 MHz", 2, {"cascade": True, "band_mhz": (50, 350)}),
 ]
 
 
@@ -60,7 +65,9 @@ def references():
 
 def group(name, seeds, settings):
     def one(seed):
-        case = case_of(random_run(seed, **settings))
+        run = random_run(seed, **settings)
+        # On the ground no two antennas share the direct integrator's work, so there are fewer.
+        case = case_of(run, spiral(run.shower.zenith_deg, 24, 0.5) if "cascade" in settings else None)
         return worst(case, case.direct())
 
     found = np.array(each(one, seeds))

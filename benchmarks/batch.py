@@ -25,7 +25,7 @@ TARGET = 1.7
 
 
 def one_event(number, seed):
-    return random_event(number, seed)[1]
+    return random_event(2 * number + 1, seed, "cascade")[1]
 
 
 def resident_mb(process):

@@ -1,4 +1,4 @@
-"""Every speed target, as a ratio to one footprint of MGMR3D and of the direct integrator in the same run.
+"""Every speed target, as a ratio to one footprint of MGMR3D in the same run.
 
 python benchmarks/speed.py [--event EVENT] [--mgmr3d EXECUTABLE --mgmr3d-input TestCase.in]
 
@@ -9,6 +9,7 @@ import argparse
 import json
 import shutil
 import subprocess
+import sys
 import tempfile
 import time
 from dataclasses import replace
@@ -19,10 +20,9 @@ from measure import DATA, ROOT, best_seconds, command, hardware
 
 import stormfit
 from stormfit.inference.problem import build_problem
+from stormfit.optimise.search import SEARCH_ACCURACY
 from stormfit.parallel import computing
 from stormfit.radio.cache import build_cache
-from stormfit.radio.direct import direct_stokes
-from stormfit.results.result import shower_of
 
 REAL = DATA / "lofar" / "data_275251207_cut.dat"
 
@@ -40,84 +40,111 @@ def mgmr3d_seconds(executable, input_file, event, folder):
     return time.perf_counter() - start
 
 
-def footprint_seconds(problem, x, single_precision):
-    """With residuals: one alone, and each of a batch."""
-    batch = problem.space.move(
-        x[None], 0.1 * np.random.default_rng(0).normal(size=(96, len(x))) * problem.space.scale
-    )
-    alone = best_seconds(lambda: problem.residuals(x[None], single_precision))
-    return alone, best_seconds(lambda: problem.residuals(batch, single_precision)) / len(batch)
+def footprint_seconds(problem, x):
+    """With residuals: one alone in double precision, and each of a batch in single."""
+    steps = 0.1 * np.random.default_rng(0).normal(size=(96, len(x))) * problem.space.scale
+    batch = problem.space.move(x[None], steps)
+    alone = best_seconds(lambda: problem.residuals(x[None]), 0.3)
+    return alone, best_seconds(lambda: problem.residuals(batch, True), 0.5) / len(batch)
 
 
-def product_rates(problem, batch_seconds):
-    """In GFLOP/s: the batch path's matrix products over its whole time, and a large product alone."""
-    cache = problem.datasets[0].model.cache
-    flops = sum(
-        2 * count * (chain.first.size + chain.middle.size + chain.last.size)
-        for count, chain in ((2, cache.transverse), (1, cache.charge))
-    )
+def product_share(problem, x):
+    """The share of a batch's time that its matrix products would take at the machine's best rate."""
+    model, data = problem.models[0], problem.datasets[0].likelihood.data
+    rows = problem.layouts[0].rows(problem.space.values(x[None]))
+    transverse, _ = model._modes(
+        *model.plan.sources(rows, np.float32), model._blocks_within_reach(rows, data.x_m, data.y_m)
+    )[0]
+    outputs = transverse.shape[1] * len(model.plan.slopes)
+    chains = (2, model.cache.transverse), (1, model.cache.charge)
+    flops = sum(2 * n * (c.first.size + c.middle.size + len(c.last) * outputs) for n, c in chains)
     square = np.ones((1024, 1024), np.float32)
-    return flops / batch_seconds / 1e9, 2 * 1024**3 / best_seconds(lambda: square @ square) / 1e9
+    rate = 2 * 1024**3 / best_seconds(lambda: square @ square, 0.3)
+    return flops / rate / footprint_seconds(problem, x)[1], rate / 1e9
 
 
-def in_process(event):
-    result = stormfit.fit(event, layers=3)
-    fit = result.events[0]
-    problem = build_problem([fit.event], result.run)
-    x, plan = problem.space.point(result.values), problem.datasets[0].model.plan
+def in_process(event, cloud, speedup):
+    result = stormfit.fit(event, layers=3, cloud=cloud)
     with computing(1):
-        start = time.perf_counter()
-        at = fit.event.x_m - fit.core_m[0], fit.event.y_m - fit.core_m[1]
-        direct_stokes(shower_of(result), *at, plan.observation)
-        direct = time.perf_counter() - start
-        single, exact = footprint_seconds(problem, x, True), footprint_seconds(problem, x, False)
-        windowed = build_problem([replace(fit.event, window_ns=55.0)], result.run)
-        window = [*footprint_seconds(windowed, x, True), *footprint_seconds(windowed, x, False)]
-        rates = product_rates(problem, single[1])
+        problem = build_problem([result.events[0].event], result.run)
+        x = problem.space.point(result.values)
+        problem = problem.about(x)
+        alone, batch = footprint_seconds(problem, x)
+        windowed = build_problem([replace(result.events[0].event, window_ns=55.0)], result.run).about(x)
+        window = footprint_seconds(windowed, x)[1] / batch
+        notes = [
+            f"{cloud}: a 55 ns window costs {window:.1f} times the whole trace in a batch.",
+            "{}: a batch runs at {:.0%} of one core's {:.0f} GFLOP/s of matrix products.".format(
+                cloud, *product_share(problem, x)
+            ),
+        ]
+        rows = [(f"{cloud}: one footprint", alone, None), (f"{cloud}: each of a batch", batch, 1 / speedup)]
+        if problem.coarsened(SEARCH_ACCURACY) is not problem:
+            rows.append(
+                (
+                    f"{cloud}: the same in the search",
+                    footprint_seconds(problem.coarsened(SEARCH_ACCURACY), x)[1],
+                    None,
+                )
+            )
     with computing():
-        cache = best_seconds(lambda: build_cache(plan))
-    rows = [
-        ("one footprint, single precision", single[0], 1e-5, None),
-        ("one footprint, double precision", exact[0], 1e-5, None),
-        ("each of a batch, single precision", single[1], 1 / 3e5, None),
-        ("each of a batch, double precision", exact[1], None, None),
-        ("building the cache", cache, 0.1, None),
-    ]
-    ratios = ", ".join(f"{w / plain:.1f}" for w, plain in zip(window, [*single, *exact], strict=True))
-    notes = [
-        f"A 55 ns window costs {ratios} times the whole trace (single alone, batch; double alone, batch).",
-        "The batch path does {:.0f} GFLOP/s of matrix products; one core can do {:.0f}.".format(*rates),
-    ]
-    return direct, rows, notes
+        start = time.perf_counter()
+        build_cache(problem.models[0].plan)
+    rows.append((f"{cloud}: building the cache", time.perf_counter() - start, None))
+    return [(*row, None) for row in rows], notes
 
 
-def commands(event, folder):
-    def thrice(*arguments):
-        return min((command(*arguments) for _ in range(3)), key=lambda outcome: outcome.seconds)
+def import_seconds(modules):
+    start = time.perf_counter()
+    subprocess.run([sys.executable, "-c", f"import {modules}"], check=True)
+    return time.perf_counter() - start
 
-    fit = "fit", event, "--layers", 3, "--overwrite", "--out", folder / "fit"
-    fresh = {"NUMBA_CACHE_DIR": str(folder / "kernels")}
+
+def commands(event, folder, repeats, max_steps):
+    def best(*arguments):
+        return min((command(*arguments) for _ in range(repeats)), key=lambda outcome: outcome.seconds)
+
+    fit = "fit", event, "--layers", 3, "--overwrite", "--out"
     outcomes = [
-        ("stormfit fit --layers 3", thrice(*fit), 0.5),
-        ("stormfit scan --layers 0-4", thrice("scan", event, "--overwrite", "--out", folder / "scan"), 2.0),
-        ("stormfit sample", thrice("sample", folder / "fit", "--overwrite"), 1.5),
-        ("stormfit --help", thrice("--help"), None),
+        ("fit --layers 3", best(*fit, folder / "fit"), 0.33),
+        ("the same with --no-plots", best(*fit, folder / "bare", "--no-plots"), 0.2),
+        ("the same with --cloud v5 and plots", best(*fit, folder / "v5", "--cloud", "v5"), None),
+        ("scan --layers 0-4", best("scan", event, "--overwrite", "--out", folder / "scan"), 0.7),
+        ("sample", best("sample", folder / "fit", "--overwrite", "--max-steps", max_steps), 0.7),
+        ("--help", best("--help"), None),
+        (
+            "the first fit, which compiles",
+            command(*fit, folder / "fit2", environment={"NUMBA_CACHE_DIR": str(folder / "kernels")}),
+            2,
+        ),
     ]
     posterior = json.loads((folder / "fit" / "posterior.json").read_text())
     scan = json.loads((folder / "scan" / "scan.json").read_text())
-    reseeded = [
-        command("sample", folder / "fit", "--overwrite", "--seed", seed).seconds for seed in range(1, 5)
-    ]
-    first = command(*fit, environment=fresh)
-    outcomes.append(("the first fit, which compiles", first, None))
     least = min(parameter["ess"] for parameter in posterior["parameters"].values())
     notes = [
-        "Sampling with seeds 1 to 4: " + ", ".join(f"{seconds:.1f}" for seconds in reseeded) + " s.",
-        f"The first run announced its compilation: {'Compiling' in first.stderr}.",
         "χ² for 0 to 4 layers: " + ", ".join(f"{h['chi2']:.1f}" for h in scan["hypotheses"]),
         f"Posterior: converged {posterior['converged']}, {posterior['steps']} steps, ESS {least:.0f}.",
     ]
-    return [(name, o.seconds, target, o.peak_mb) for name, o, target in outcomes], notes
+    floors = {
+        "a fit": "stormfit.workflows.fit, lmfit",
+        "a fit with plots": "stormfit.workflows.fit, lmfit, stormfit.plots.gallery",
+    }
+    floors["sample"] = "stormfit.workflows.sample, emcee, corner, stormfit.plots.gallery"
+    rows = [(f"imports of {name}", import_seconds(modules), None, None) for name, modules in floors.items()]
+    return [(name, o.seconds, target, o.peak_mb) for name, o, target in outcomes] + rows, notes
+
+
+def large(folder, counts):
+    """Simulated three-layer events at 50 to 350 MHz, fitted without plots."""
+    run = stormfit.load_run(ROOT / "data" / "simulated-three-layers.toml").updated(
+        observation={"band_mhz": (50, 350)}
+    )
+    for count in counts:
+        rng, path = np.random.default_rng(0), folder / f"{count}.csv"
+        at = 300 * np.sqrt(rng.random(count)) * np.exp(2j * np.pi * rng.random(count))
+        stormfit.simulate(run, (at.real, at.imag), snr=60, out=path)
+        outcome = command("fit", path, "--layers", 3, "--no-plots", "--out", folder / f"fit-{count}")
+        yield f"fit of {count:,} antennas, 50-350 MHz", outcome.seconds, 2, outcome.peak_mb
 
 
 def main():
@@ -127,31 +154,32 @@ def main():
     )
     parser.add_argument("--mgmr3d", type=Path, metavar="EXECUTABLE")
     parser.add_argument("--mgmr3d-input", type=Path, default=DATA / "mgmr3d-input" / "TestCase.in")
+    parser.add_argument("--repeats", type=int, default=3, help="of each command, whose best time counts")
+    parser.add_argument("--max-steps", type=int, default=16_384, help="of the sampler")
+    parser.add_argument("--antennas", type=int, nargs="*", default=[6000, 60_000], help="of the large events")
     options = parser.parse_args()
     print(f"{options.event.name} on {hardware()}")
     with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
         theirs = options.mgmr3d and mgmr3d_seconds(
-            options.mgmr3d, options.mgmr3d_input, options.event, Path(scratch) / "mgmr3d"
+            options.mgmr3d, options.mgmr3d_input, options.event, folder / "mgmr3d"
         )
-        direct, rows, notes = in_process(options.event)
-        more_rows, more_notes = commands(options.event, Path(scratch))
-    print(
-        f"One footprint by direct integration: {direct:.2f} s"
-        + (f"; by MGMR3D: {theirs:.2f} s" if theirs else "")
-    )
-    print(f"{'':35}{'seconds':>10}{'÷ direct':>11}{'÷ MGMR3D':>11}{'target':>10}{'':8}{'MB':>5}")
-    for name, seconds, target, peak_mb in rows + more_rows:
-        against = f"{seconds / theirs:11.3g}" if theirs else " " * 11
-        verdict = (
-            f"{target:10.3g}{'met' if seconds / theirs <= target else 'MISSED':>8}"
-            if theirs and target
-            else " " * 18
-        )
-        print(
-            f"{name:35}{seconds:10.3g}{seconds / direct:11.3g}{against}{verdict}"
-            + (f"{peak_mb:5.0f}" if peak_mb else "")
-        )
-    print(*notes, *more_notes, sep="\n")
+        if theirs:
+            print(f"One footprint by MGMR3D: {theirs:.2f} s")
+        print(f"{'':40}{'seconds':>10}{'÷ MGMR3D':>11}{'target':>10}{'':8}{'MB':>5}")
+
+        def show(rows, notes=()):
+            for name, seconds, target, peak_mb in rows:
+                line = f"{name:40}{seconds:10.3g}" + (f"{seconds / theirs:11.3g}" if theirs else " " * 11)
+                met = theirs and target and ("met" if seconds / theirs <= target else "MISSED")
+                line += f"{target:10.3g}{met:>8}" if met else " " * 18
+                print(line + (f"{peak_mb:5.0f}" if peak_mb else ""), flush=True)
+            print(*notes, sep="\n", flush=True)
+
+        show(*in_process(options.event, "cascade", 300_000))
+        show(*in_process(options.event, "v5", 600_000))
+        show(*commands(options.event, folder, options.repeats, options.max_steps))
+        show(large(folder, options.antennas))
 
 
 if __name__ == "__main__":

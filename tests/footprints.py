@@ -72,8 +72,8 @@ def errors(stokes, truth):
     return float(np.abs(scaled - theirs[0]).max() / theirs[0].max()), float(np.abs(ratios).max())
 
 
-def random_run(seed, nodes=False, **observation):
-    """Either cloud and profile, zenith to 65°, fields to 150 kV/m, and every second time another site."""
+def random_run(seed, nodes=False, cascade=False, **observation):
+    """An older cloud unless asked, zenith to 65°, fields to 150 kV/m, and every second time another site."""
     rng = np.random.default_rng([seed, nodes])
     site = {}
     if rng.random() < 0.5:
@@ -103,5 +103,11 @@ def random_run(seed, nodes=False, **observation):
         for height in (heights if nodes else heights[::-1])
     ]
     model = {"cloud": str(rng.choice(["v5", "2018"]))}
+    if cascade:
+        model = {"cloud": "cascade"}
+        for point in points:
+            most = 0.85 * 284 * np.exp(-(next(iter(point.values())) + site.get("ground_m", 0) / 1000) / 9)
+            point["field_kvm"] = min(point["field_kvm"], 0.9 * most)
+            point["along_kvm"] = 0.4 * most * rng.uniform(-1, 1)
     field = {"node" if nodes else "layer": points}
     return Run(shower=shower, site=site, model=model, observation=observation, **field)

@@ -20,6 +20,7 @@ from stormfit.results.result import Result
 from stormfit.results.storage.posterior_files import fingerprint, is_stored, posterior_record
 from stormfit.results.storage.result_files import load_result, write_index
 from stormfit.results.summarise import make_posterior
+from stormfit.sampling.economy import economical
 from stormfit.sampling.ensembles import BLOCK_STEPS, Chains, run_chains, start_chains
 from stormfit.sampling.posterior_density import Density
 from stormfit.sampling.starts import find_starts
@@ -89,8 +90,9 @@ def sample(
         problem = sampled_problem(result)
         if not len(problem.space):
             raise InputError("every parameter of this fit is fixed, so there is nothing to sample; free one")
-        chains, minima = (files and files.stored) or _begun(problem, result, seed or 0, progress)
-        density = Density(problem, minima[0])
+        fast = economical(problem, np.array([problem.space.point(m.values) for m in result.minima]))
+        chains, minima = (files and files.stored) or _begun(fast, result, seed or 0, progress)
+        density = Density(fast, minima[0])
 
         def after_block(chains: Chains) -> None:
             if files:
@@ -100,7 +102,7 @@ def sample(
         chains, converged = run_chains(density, chains, ess, max_steps, after_block)
         if files:
             files.write(chains, density, minima, converged)
-        posterior = make_posterior(result, density, chains, minima, converged, ess)
+        posterior = make_posterior(result, Density(problem, minima[0]), chains, minima, converged, ess)
         if files:
             _publish(posterior, files.path, plots, progress)
     return posterior
