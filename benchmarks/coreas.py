@@ -32,10 +32,6 @@ RUNS = {
     "(R, L), 2018 cloud": stormfit.Run(shower=RL, model={"cloud": "2018"}),
     "Gaisser-Hillas, 2018 cloud": stormfit.Run(model={"cloud": "2018"}),
 }
-# The older clouds' rows mean v5 unless they say otherwise.
-RUNS = {"cascade cloud, no run file": stormfit.Run()} | {
-    label: run if "2018" in label else run.updated(model={"cloud": "v5"}) for label, run in RUNS.items()
-}
 
 
 def level(fit):
@@ -65,7 +61,7 @@ def report(path):
 
 def false_field(path):
     """What a layer gains where the truth has no field."""
-    runs = {label: RUNS[label] for label in ("cascade cloud, no run file", "(R, L)", "Gaisser-Hillas")}
+    runs = {label: RUNS[label] for label in ("(R, L)", "Gaisser-Hillas")}
     runs["(R, L), charge excess free,"] = RUNS["(R, L)"].updated(model={"charge_excess": {"fixed": False}})
     for label, run in runs.items():
         fair, layer = (stormfit.fit(path, run, layers=count) for count in (0, 1))

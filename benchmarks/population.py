@@ -19,7 +19,7 @@ def _tops_km(rng, layers):
             return tops
 
 
-def _event(rng, zenith_deg, azimuth_deg, layer):
+def _event(rng, zenith_deg, azimuth_deg, layer, cloud=CLOUD):
     """The true run, and its event with an SNR from 20 to 100."""
     shower = {
         "zenith_deg": zenith_deg,
@@ -27,7 +27,7 @@ def _event(rng, zenith_deg, azimuth_deg, layer):
         "xmax_gcm2": rng.uniform(550, 800),
         "core_m": rng.uniform(-100, 100, 2).tolist(),
     }
-    truth = stormfit.Run(shower=shower, layer=layer, model={"cloud": CLOUD})
+    truth = stormfit.Run(shower=shower, layer=layer, model={"cloud": cloud})
     snr = 20 * 5 ** rng.random()
     return truth, stormfit.simulate(truth, "lofar", snr=snr, seed=int(rng.integers(2**31)))
 
@@ -40,14 +40,14 @@ def _direction(rng, least_zenith_deg, azimuth_deg):
             return zenith, azimuth
 
 
-def random_event(number, seed=0):
+def random_event(number, seed=0, cloud=CLOUD):
     """Two layers for an even number, three for an odd one, each of 20 to 95 kV/m at any angle."""
     rng = np.random.default_rng([seed, number])
     layer = [
         {"top_km": top, "field_kvm": rng.uniform(20, 95), "angle_deg": rng.uniform(-180, 180)}
         for top in _tops_km(rng, 2 + number % 2)
     ]
-    return _event(rng, *_direction(rng, 5, rng.uniform(0, 360)), layer)
+    return _event(rng, *_direction(rng, 5, rng.uniform(0, 360)), layer, cloud)
 
 
 def random_storm(number, seed=0):
