@@ -9,12 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from stormfit.arrays import Array
-from stormfit.inversion.layers import project
+from stormfit.inversion.layers import RANK, project
 from stormfit.inversion.target import Target
 
 ANCHORS = 12
-_RANK, _RESIDUAL_RANK = 40, 64
+_RESIDUAL_RANK = 48
 # Steps of the difference quotients, in units of the prior's width.
+# Weights fall with these powers of the squared distance, in averaging derivatives and in choosing a guide.
+_AVERAGING, _CHOOSING = 2, 3
 _SHOWER_STEP, _FIELD_STEP = 0.003, 0.02
 
 
@@ -51,22 +53,23 @@ class Guides:
         metric = np.median(np.diagonal(curvatures, axis1=1, axis2=2), axis=0) / scales**2
         apart = _nearness(anchors, anchors, metric)
         softening = float(np.median(np.sort(apart, axis=1)[:, 1])) + 1
-        weights = (1 + apart / softening) ** -2
+        weights = (1 + apart / softening) ** -_AVERAGING
         weights /= weights.sum(axis=1, keepdims=True)
         powers, directions = np.linalg.eigh(np.tensordot(weights, curvatures, 1))
-        sizes, directions = np.sqrt(np.maximum(powers[:, None, -_RANK:], 1e-9)), directions[..., -_RANK:]
+        sizes, directions = np.sqrt(np.maximum(powers[:, None, -RANK:], 1e-9)), directions[..., -RANK:]
         roots = directions * sizes / scales[:, None]
         slopes = np.tensordot(weights, derivatives, 1).swapaxes(1, 2) @ directions / sizes
+        roots, slopes = (np.pad(m, ((0, 0), (0, 0), (0, RANK - m.shape[2]))) for m in (roots, slopes))
         return cls(anchors, *map(np.ascontiguousarray, (roots, basis, slopes)), metric, softening)
 
     def shares(self, points: Array) -> Array:
         """[point, guide]: the probability that a chain at this point follows that guide."""
-        weights = (1 + _nearness(points, self.anchors, self.metric) / self.softening) ** -3
+        weights = (1 + _nearness(points, self.anchors, self.metric) / self.softening) ** -_CHOOSING
         return weights / weights.sum(axis=1, keepdims=True)
 
     def seen(self, which: Array, points: Array, reduced_residuals: Array) -> tuple[Array, Array]:
         """Each point in its guide's coordinates, and the gradient of χ²/2 there."""
-        places, gradients = np.zeros((2, len(points), self.roots.shape[2]))
+        places, gradients = np.zeros((2, len(points), RANK))
         project(self.roots, which, points, places)
         project(self.slopes, which, reduced_residuals, gradients)
         return places, gradients

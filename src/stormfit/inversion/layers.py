@@ -10,18 +10,22 @@ import numpy as np
 
 from stormfit.arrays import Array
 from stormfit.jit import inlined, kernel
+from stormfit.simd import WIDTH, filled, load, store
 
-# Heights are in km and the field's three components in kV/m. A layer that is not CHARGED has no field.
-TOP, WIDTH, CHARGED, FIELD, N_COLUMNS = 0, 1, 2, 3, 6
+# The top and its width, SPREAD, are in km, and the field's three components in kV/m. A layer that is not
+# CHARGED has no field.
+TOP, SPREAD, CHARGED, FIELD, N_COLUMNS = 0, 1, 2, 3, 6
 UNUSED = -1000.0
 # Each change of a stack takes this many uniform random numbers.
 N_CHANCES = 6
+# The number of values that the linear model has.
+RANK = 4 * WIDTH
 
 
 @inlined
-def _below(layers: Array, j: int, height_km: float, sharpest_km: float) -> float:
-    """How far the field has turned into that of layer j."""
-    return min(max(0.5 + (layers[j, TOP] - height_km) / max(layers[j, WIDTH], sharpest_km), 0.0), 1.0)
+def _below(top_km: float, width_km: float, height_km: float) -> float:
+    """How far the field has turned into that of the layer with this top."""
+    return min(max(0.5 + (top_km - height_km) / width_km, 0.0), 1.0)
 
 
 @kernel
@@ -32,7 +36,7 @@ def fill_fields(stacks: Array, heights_km: Array, sharpest_km: float, out: Array
         for i in range(len(heights_km)):
             x = y = z = 0.0
             for j in range(len(layers)):
-                share = _below(layers, j, heights_km[i], sharpest_km)
+                share = _below(layers[j, TOP], max(layers[j, SPREAD], sharpest_km), heights_km[i])
                 x += share * (layers[j, FIELD] - x)
                 y += share * (layers[j, FIELD + 1] - y)
                 z += share * (layers[j, FIELD + 2] - z)
@@ -41,17 +45,53 @@ def fill_fields(stacks: Array, heights_km: Array, sharpest_km: float, out: Array
 
 @kernel
 def project(matrices: Array, which: Array, vectors: Array, out: Array) -> None:
-    """Add vectors[b] @ matrices[which[b]] to out[b]."""
+    """Fill out[b] with vectors[b] @ matrices[which[b]]."""
     for b in range(len(vectors)):
-        matrix, total = matrices[which[b]], out[b]
-        for i in range(vectors.shape[1]):
-            for r in range(len(total)):
-                total[r] += vectors[b, i] * matrix[i, r]
+        for r in range(0, RANK, WIDTH):
+            total = filled(out, 0.0)
+            for i in range(vectors.shape[1]):
+                total = total + vectors[b, i] * load(matrices, (which[b], i, r))
+            store(out, (b, r), total)
 
 
 @inlined
-def _size(layers: Array, j: int, sizes: Array, cell_km: float, component: int) -> float:
-    return float(sizes[min(int(layers[j, TOP] / cell_km), len(sizes) - 1), component])
+def _fill_effects(layers: Array, root: Array, gain: float, sizes: Array, cell_km: float, work: Array) -> int:
+    """Fill work[0, value, unknown] with each unknown's effect on the linear model, and count the unknowns.
+
+    They are the shower's, then the charged layers' from the ground up, all in units of their priors.
+    """
+    n = n_shower = len(root) - 3 * len(sizes)
+    for p in range(n_shower):
+        for r in range(RANK):
+            work[0, r, p] = gain * root[p, r]
+    # What the layers below leave of each cell, this layer's share of it, and the sum over the cells.
+    left, shares, total, first = work[2, 0], work[2, 1], work[2, 2], 0
+    for i in range(len(sizes)):
+        left[i] = gain
+    for j in range(len(layers) - 1, -1, -1):
+        top, width = layers[j, TOP], max(layers[j, SPREAD], cell_km)
+        if top == UNUSED:
+            continue
+        end = min(int((top + width / 2) / cell_km) + 1, len(sizes))
+        for i in range(first, end):
+            shares[i] = left[i] * _below(top, width, (i + 0.5) * cell_km)
+            left[i] -= shares[i]
+        for c in range(3 * int(layers[j, CHARGED])):
+            a = b = d = e = filled(root, 0.0)
+            for i in range(first, end):
+                share, row = filled(root, shares[i]), n_shower + 3 * i + c
+                a, b = a + share * load(root, (row, 0)), b + share * load(root, (row, WIDTH))
+                d, e = d + share * load(root, (row, 2 * WIDTH)), e + share * load(root, (row, 3 * WIDTH))
+            store(total, (0,), a)
+            store(total, (WIDTH,), b)
+            store(total, (2 * WIDTH,), d)
+            store(total, (3 * WIDTH,), e)
+            size = sizes[min(int(top / cell_km), len(sizes) - 1), c]
+            for r in range(RANK):
+                work[0, r, n] = size * total[r]
+            n += 1
+        first = max(first, int((top - width / 2) / cell_km))
+    return n
 
 
 @kernel
@@ -60,51 +100,26 @@ def _evidence(
 ) -> float:
     """ln p(data | tops) of the linear model, with the layers' fields and the shower integrated out.
 
-    The unknowns are the shower's, then the charged layers' from the ground up, all with unit priors.
-    ``work[0]`` gets their effects on the data. ``work[1]`` gets the Cholesky factor of their precision, and
-    in the next row the factor's inverse times their projection of the data.
+    ``work[1]`` gets the upper Cholesky factor of the unknowns' precision. The data stand in the column after
+    the last unknown, so there it gets the factor times the unknowns' mean.
     """
-    effects, factor, rank = work[0], work[1], len(data)
-    n = n_shower = len(root) - 3 * len(sizes)
-    for p in range(n_shower):
-        for r in range(rank):
-            effects[p, r] = gain * root[p, r]
-    left = work[2, 0]
-    for i in range(len(sizes)):
-        left[i] = gain
-    for j in range(len(layers) - 1, -1, -1):
-        if layers[j, TOP] == UNUSED:
-            continue
-        for c in range(3):
-            for r in range(rank):
-                effects[n + c, r] = 0.0
-        for i in range(len(sizes)):
-            share = left[i] * _below(layers, j, (i + 0.5) * cell_km, cell_km)
-            left[i] -= share
-            if share > 0 and layers[j, CHARGED]:
-                for c in range(3):
-                    weight = share * _size(layers, j, sizes, cell_km, c)
-                    effect, source = effects[n + c], root[n_shower + 3 * i + c]
-                    for r in range(rank):
-                        effect[r] += weight * source[r]
-        n += 3 * int(layers[j, CHARGED])
-    for r in range(rank):
-        effects[n, r] = data[r]
-    total = 0.0
-    for p in range(n + 1):
-        for q in range(min(p + 1, n)):
-            value = 0.0
-            for r in range(rank):
-                value += effects[p, r] * effects[q, r]
-            for r in range(q):
-                value -= factor[p, r] * factor[q, r]
-            if p == q:
-                factor[p, p] = math.sqrt(1 + max(value, 0.0))
-                total -= math.log(factor[p, p])
-            else:
-                factor[p, q] = value / factor[q, q]
-    for q in range(n):
-        total += factor[n, q] ** 2 / 2
+    n, total = _fill_effects(layers, root, gain, sizes, cell_km, work), 0.0
+    for r in range(RANK):
+        work[0, r, n] = data[r]
+    for p in range(n):
+        for q in range(p - p % WIDTH, n + 1, WIDTH):
+            even = odd = done = filled(work, 0.0)
+            for r in range(0, RANK, 2):
+                even = even + work[0, r, p] * load(work, (0, r, q))
+                odd = odd + work[0, r + 1, p] * load(work, (0, r + 1, q))
+            for r in range(p):
+                done = done + work[1, r, p] * load(work, (1, r, q))
+            store(work, (1, p, q), even + odd - done)
+        pivot = math.sqrt(1 + max(work[1, p, p], 0.0))
+        for q in range(p - p % WIDTH, n + 1, WIDTH):
+            store(work, (1, p, q), 1 / pivot * load(work, (1, p, q)))
+        work[1, p, p] = pivot
+        total += work[1, p, n] ** 2 / 2 - math.log(pivot)
     return total
 
 
@@ -121,7 +136,7 @@ def _change(layers: Array, chances: Array, laws: Array) -> bool:
         if count == len(layers):
             return False
         j = count
-        layers[j, TOP], layers[j, WIDTH], layers[j, CHARGED] = (
+        layers[j, TOP], layers[j, SPREAD], layers[j, CHARGED] = (
             top_km * chances[3],
             width,
             chances[4] < charged,
@@ -135,7 +150,7 @@ def _change(layers: Array, chances: Array, laws: Array) -> bool:
         if not 0 < layers[j, TOP] < top_km:
             return False
     elif kind < 0.93:
-        layers[j, WIDTH] = width
+        layers[j, SPREAD] = width
     else:
         layers[j, CHARGED] = chances[4] < charged
     # One pass each way puts the one displaced layer back in order.
@@ -153,7 +168,7 @@ def _log_odds(layers: Array, odds: Array) -> float:
     for j in range(len(layers)):
         if layers[j, TOP] != UNUSED:
             count += 1
-            sharp += layers[j, WIDTH] == 0
+            sharp += layers[j, SPREAD] == 0
     return float(odds[count, sharp])
 
 
@@ -162,6 +177,11 @@ def _copy_tops(source: Array, target: Array) -> None:
     for j in range(len(source)):
         for c in range(FIELD):
             target[j, c] = source[j, c]
+
+
+def workspace(unknowns: int, cells: int) -> Array:
+    """For ``redraw``: room for the evidence of the present tops and of the trial ones."""
+    return np.zeros((2, 3, max(unknowns, RANK), max(unknowns + WIDTH, cells, RANK)))
 
 
 @kernel
@@ -200,17 +220,17 @@ def redraw(
         factor, drawn, n = work[kept, 1], normals[b], n_shower
         for j in range(len(layers)):
             if layers[j, TOP] == UNUSED:
-                layers[j, WIDTH] = layers[j, CHARGED] = 0.0
+                layers[j, SPREAD] = layers[j, CHARGED] = 0.0
             n += 3 * int(layers[j, CHARGED])
         for p in range(n - 1, -1, -1):
-            value = drawn[p] + factor[n, p]
+            value = drawn[p] + factor[p, n]
             for q in range(p + 1, n):
-                value -= factor[q, p] * drawn[q]
+                value -= factor[p, q] * drawn[q]
             drawn[p] = value / factor[p, p]
         for p in range(n_shower):
             showers[b, p] = drawn[p]
         for j in range(len(layers)):
             n -= 3 * int(layers[j, CHARGED])
+            cell = min(int(layers[j, TOP] / cell_km), len(sizes) - 1)
             for c in range(3):
-                size = _size(layers, j, sizes, cell_km, c) if layers[j, CHARGED] else 0.0
-                layers[j, FIELD + c] = size * drawn[n + c] if size else 0.0
+                layers[j, FIELD + c] = sizes[cell, c] * drawn[n + c] if layers[j, CHARGED] else 0.0

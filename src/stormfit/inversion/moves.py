@@ -6,12 +6,14 @@ import numpy as np
 
 from stormfit.arrays import Array
 from stormfit.inversion.guides import Guides
-from stormfit.inversion.layers import CHARGED, FIELD, N_CHANCES, redraw
+from stormfit.inversion.layers import CHARGED, FIELD, N_CHANCES, redraw, workspace
 from stormfit.inversion.target import Target
 
 # Changes of the tops that are tried on the linear model for each call of the radio model.
-_ATTEMPTS = 3
-_STRETCH = 0.12
+_ATTEMPTS = 4
+# A guide's gradient is only roughly that at the chain's own place, so half of it is followed.
+_DRIFT = 0.5
+_STRETCH, _REVERSING = 0.12, 0.25
 
 
 @dataclass(eq=False)
@@ -57,7 +59,7 @@ def guided_move(
     prior, count, chain = target.prior, len(betas), np.arange(len(betas))
     shares = guides.shares(walkers.points)
     which = (shares.cumsum(axis=1)[:, :-1] < rng.random((count, 1))).sum(axis=1)
-    gains, drift = np.sqrt(betas) / steps, (np.sqrt(betas) * np.minimum(steps, 1 / steps))[:, None]
+    gains, drift = np.sqrt(betas) / steps, (_DRIFT * np.sqrt(betas) * np.minimum(steps, 1 / steps))[:, None]
     places, gradients = guides.seen(which, walkers.points, walkers.reduced)
     data = gains[:, None] * places - drift * gradients + rng.standard_normal(places.shape)
 
@@ -71,7 +73,7 @@ def guided_move(
     stacks, showers = walkers.stacks.copy(), np.empty((count, target.n_shower))
     unknowns = target.n_shower + 3 * stacks.shape[1]
     chances, normals = rng.random((count, _ATTEMPTS, N_CHANCES)), rng.standard_normal((count, unknowns))
-    work = np.empty((2, 3, unknowns + 3, max(unknowns, places.shape[1], len(prior.cells_km))))
+    work = workspace(unknowns, len(prior.cells_km))
     laws = prior.sizes_kvm, prior.laws, prior.odds
     redraw(stacks, showers, guides.roots, which, gains, data, chances, normals, *laws, work)
     new = Walkers.at(target, guides, showers, stacks)
@@ -84,10 +86,11 @@ def mirror_move(
 ) -> Array:
     """Scale the force in every charged layer, and perhaps reverse it. Only the charge excess notices much."""
     count, old = len(betas), walkers.stacks
-    factors = np.exp(_STRETCH * rng.standard_normal((count, 1, 1))) * rng.choice([-1, 1], (count, 1, 1))
+    signs = np.where(rng.random((count, 2)) < _REVERSING, -1, 1)
+    factors = np.exp(_STRETCH * rng.standard_normal((count, 1, 1))) * signs[:, :1, None]
     factors = factors.repeat(3, axis=2)
     if not target.prior.joint:
-        factors[..., 2] *= rng.choice([-1, 1], (count, 1))
+        factors[..., 2] *= signs[:, 1:]
     stacks, centre = old.copy(), target.no_force_kvm
     stacks[..., FIELD:] = old[..., [CHARGED]] * (centre + factors * (old[..., FIELD:] - centre))
     squares = (stacks[..., FIELD:] ** 2 - old[..., FIELD:] ** 2) / target.prior.sizes_of(old) ** 2

@@ -8,7 +8,7 @@ import numpy as np
 
 from stormfit.arrays import Array
 from stormfit.geometry.frame import Site
-from stormfit.inversion.layers import CHARGED, FIELD, N_COLUMNS, TOP, UNUSED, WIDTH, fill_fields
+from stormfit.inversion.layers import CHARGED, FIELD, N_COLUMNS, SPREAD, TOP, UNUSED, fill_fields
 from stormfit.shower.field import runaway_kvm
 
 MOST_LAYERS = 10
@@ -88,8 +88,8 @@ class FieldPrior:
         used = np.arange(MOST_LAYERS) < layers
         stacks = np.zeros((*shape, N_COLUMNS))
         stacks[..., TOP] = -np.sort(-np.where(used, rng.uniform(0, self.top_km, shape), UNUSED), axis=1)
-        stacks[..., WIDTH] = used * (rng.random(shape) > rng.random((shape[0], 1)))
-        stacks[..., WIDTH] *= rng.uniform(*GRADUAL_KM, shape)
+        stacks[..., SPREAD] = used * (rng.random(shape) > rng.random((shape[0], 1)))
+        stacks[..., SPREAD] *= rng.uniform(*GRADUAL_KM, shape)
         stacks[..., CHARGED] = used & (rng.random(shape) < CHARGED_LAYERS)
         stacks[..., FIELD:] = stacks[..., [CHARGED]] * self.sizes_of(stacks) * rng.normal(size=(*shape, 3))
         return stacks[self.allows(self.in_cells(stacks))][:count]

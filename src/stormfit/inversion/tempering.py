@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -10,18 +11,22 @@ from stormfit.inversion.guides import Guides
 from stormfit.inversion.moves import Walkers, guided_move, mirror_move, swap_move
 from stormfit.inversion.prior import fields_at
 from stormfit.inversion.target import Target
+from stormfit.parallel import each
 from stormfit.sampling.convergence import diagnose
 
-LADDERS, BLOCK_STEPS, THINNING = 16, 50, 5
+LADDERS, BLOCK_STEPS, THINNING = 12, 50, 5
 BETAS = 0.58 ** np.arange(6)
 MOST_RHAT = 1.05
 # The guides are renewed after each of these numbers of blocks, and the model's error after the second.
 _RENEWALS = 1, 3, 8, 20, 50, 120
 _LEAST_STEPS = 600
-_MIRROR_EVERY = 16
-_ACCEPTANCE = 0.3
+# At the first renewals, a chain this far behind in tempered χ² is given up, as it would be slow to leave.
+_PRUNINGS, _HOPELESS = _RENEWALS[:3], 20.0
+_MIRROR_EVERY = 12
+_ACCEPTANCE = 0.27
 _STEP_RANGE = 0.02, 5.0
-_GROUPS = 4
+# R-hat compares this many groups of ladders, and each of this many teams of ladders can have a thread.
+_GROUPS, _TEAMS = 4, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,31 +115,62 @@ def _most_typical(guides: Guides, points: Array) -> Array:
     return points[distances.sum(axis=1).argmin()]
 
 
-def _block(target: Target, guides: Guides, ladders: Ladders) -> Ladders:
-    rng = np.random.default_rng([ladders.seed, ladders.blocks + 1])
-    walkers = Walkers.at(target, guides, ladders.showers, ladders.stacks.copy())
-    betas, chains = np.tile(BETAS, LADDERS), np.arange(LADDERS * len(BETAS)).reshape(LADDERS, -1)
-    steps, cold, kept = ladders.steps, chains[:, 0], []
+def _pruned(costs: Array, rng: np.random.Generator) -> Array:
+    """Each chain's number, or for a hopeless one that of another at its temperature. This is burn-in."""
+    chains = np.arange(len(costs))
+    for number, beta in enumerate(BETAS):
+        level, own = chains[number :: len(BETAS)], costs[number :: len(BETAS)]
+        hopeless = own > np.sort(own)[len(own) // 4] + _HOPELESS / beta
+        level[hopeless] = rng.choice(level[~hopeless], hopeless.sum())
+    return chains
+
+
+def _team_block(target: Target, guides: Guides, ladders: Ladders, team: int) -> tuple[Array, ...]:
+    """One team's showers, stacks and costs as [row, chain, ...] through a block, and its new step sizes."""
+    rng = np.random.default_rng([ladders.seed, ladders.blocks + 1, team])
+    showers, stacks = (np.split(whole, _TEAMS)[team].copy() for whole in (ladders.showers, ladders.stacks))
+    walkers, chains = (
+        Walkers.at(target, guides, showers, stacks),
+        np.arange(len(stacks)).reshape(-1, len(BETAS)),
+    )
+    betas, steps, kept = np.tile(BETAS, len(chains)), ladders.steps, []
     for step in range(ladders.step + 1, ladders.step + BLOCK_STEPS + 1):
         if step % _MIRROR_EVERY:
-            sizes = np.tile(steps, LADDERS) * np.exp(0.5 * rng.standard_normal(len(betas)))
+            sizes = (steps * np.exp(0.5 * rng.standard_normal(chains.shape))).ravel()
             moved = guided_move(target, guides, walkers, betas, sizes, rng)[chains].mean(axis=0)
             # The tuning fades, so that it leaves the posterior alone.
-            steps = np.clip(steps * np.exp((moved - _ACCEPTANCE) * 20 / (30 + step)), *_STEP_RANGE)
+            steps = np.clip(steps * np.exp((moved - _ACCEPTANCE) * 10 / (30 + step)), *_STEP_RANGE)
         else:
             mirror_move(target, guides, walkers, betas, rng)
         swap_move(walkers, betas, chains[:, step % 2 : -1 : 2].ravel(), rng)
         if step % THINNING == 0:
-            kept.append((walkers.points[cold, : target.n_shower], walkers.stacks[cold], walkers.costs[cold]))
-    earlier = ladders.kept_showers, ladders.kept_stacks, ladders.kept_costs
-    rows = [np.concatenate([old, new], dtype=np.float32) for old, *new in zip(earlier, *kept, strict=True)]
+            kept.append(
+                [a.copy() for a in (walkers.points[:, : target.n_shower], walkers.stacks, walkers.costs)]
+            )
+    return *map(np.array, zip(*kept, strict=True)), steps[:, None]
+
+
+def _block(target: Target, guides: Guides, ladders: Ladders) -> Ladders:
+    teams = each(partial(_team_block, target, guides, ladders), range(_TEAMS))
+    *rows, steps = map(np.hstack, zip(*teams, strict=True))
+    earlier, cold = (
+        (ladders.kept_showers, ladders.kept_stacks, ladders.kept_costs),
+        slice(None, None, len(BETAS)),
+    )
+    kept = [
+        np.concatenate([old, new[:, cold]], dtype=np.float32) for old, new in zip(earlier, rows, strict=True)
+    ]
     blocks, reference, surveyed = ladders.blocks + 1, ladders.reference, ladders.surveyed
+    showers, stacks, costs = (new[-1] for new in rows)
+    rng = np.random.default_rng([ladders.seed, blocks, _TEAMS])
+    if blocks in _PRUNINGS:
+        survivors = _pruned(costs, rng)
+        showers, stacks = showers[survivors], stacks[survivors]
     if blocks in _RENEWALS:
-        surveyed = _surveyed(walkers.points, rng)
+        surveyed = _surveyed(target.points(showers, stacks), rng)
     if blocks == _RENEWALS[1]:
-        reference = _most_typical(guides, walkers.points[cold])
-    showers = walkers.points[:, : target.n_shower]
-    return Ladders(ladders.seed, blocks, showers, walkers.stacks, reference, surveyed, steps, *rows)
+        reference = _most_typical(guides, target.points(showers[cold], stacks[cold]))
+    return Ladders(ladders.seed, blocks, showers, stacks, reference, surveyed, steps.mean(axis=1), *kept)
 
 
 def run_ladders(

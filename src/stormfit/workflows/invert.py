@@ -34,24 +34,27 @@ from stormfit.workflows.inputs import EventLike, RunLike, as_event, as_run, chec
 
 REPORT = "field.html"
 FILES = stored.INDEX, stored.TABLE, stored.SAMPLES, stored.CHECKPOINT, REPORT, "field.png", "field.pdf"
-# Beside the model's own error, the ray cache need be no more accurate than this.
-_ACCURACY = 0.01
+# The ray cache need be accurate only to this share of the smallest relative error, which moves χ² by
+# about 0.2, and a coarse cache is faster.
+_SHARE_OF_ERROR, _COARSEST = 0.4, 0.02
 _CHECKPOINT_SECONDS = 3.0
 
 
-def _inversion_run(run: Run) -> Run:
+def _inversion_run(run: Run, events: Sequence[Measurement]) -> Run:
     """The run of the search for starting points, with the likelihood that ``sample`` would take."""
     if run.holds_currents:
         raise InputError("tabulated currents leave no field to reconstruct; remove them from [profile]")
     kind = run.fit.posterior_likelihood or run.fit.likelihood.replace("default", "correlated")
     notes = ["The run's layers or nodes were not used, since an inversion has its own prior of the field."]
-    coarse = run.fit.model_error and run.cloud.calibrated and "accuracy" not in run.model.model_fields_set
+    clearest = max(1.0, *(float(event.significance.max()) for event in events))
+    accuracy = max(min(round(_SHARE_OF_ERROR / clearest, 3), _COARSEST), run.model.accuracy)
+    coarse = run.cloud.calibrated and "accuracy" not in run.model.model_fields_set
     return run.keeping_cloud().updated(
         layer=[],
         node=[],
         hypothesis=[],
         fit={"layers": START_LAYERS, "optimise": True, "likelihood": kind},
-        model={"accuracy": _ACCURACY} if coarse else {},
+        model={"accuracy": accuracy} if coarse else {},
         notes=[*run.notes, *notes * bool(run.layer or run.node)],
     )
 
@@ -139,7 +142,7 @@ def invert(
         raise InputError("the list of events is empty; name at least one")
     asked = own_run(given[0], run, **shortcuts) if len(given) == 1 else as_run(run, **shortcuts)
     events = [as_event(given[0], asked)] if len(given) == 1 else storm_events(given, asked)
-    settings, site = _inversion_run(asked), events[0].site
+    settings, site = _inversion_run(asked, events), events[0].site
     levels, notes = isotherms_km(temperature, site.ground_m)
     fingerprint, folder = _fingerprint(events, settings), None if out is None else Path(out)
     ladders = folder and _claim(
