@@ -163,13 +163,15 @@ def _change(layers: Array, chances: Array, laws: Array) -> bool:
 
 
 @inlined
-def _log_odds(layers: Array, odds: Array) -> float:
-    count = sharp = 0
+def _log_odds(layers: Array, laws: Array, odds: Array) -> float:
+    """ln of the prior of these tops, over the density from which ``_change`` draws new ones."""
+    count, sharp, rarity = 0, 0, 0.0
     for j in range(len(layers)):
         if layers[j, TOP] != UNUSED:
             count += 1
             sharp += layers[j, SPREAD] == 0
-    return float(odds[count, sharp])
+            rarity += (max(layers[j, TOP] - laws[4], 0.0) / laws[5]) ** 2 / 2
+    return float(odds[count, sharp]) - rarity
 
 
 @inlined
@@ -208,12 +210,14 @@ def redraw(
     trial = np.empty((stacks.shape[1], N_COLUMNS))
     for b in range(len(stacks)):
         layers, root, kept = stacks[b], roots[which[b]], 0
-        now = _evidence(layers, root, gains[b], data[b], sizes, cell_km, work[0]) + _log_odds(layers, odds)
+        now = _evidence(layers, root, gains[b], data[b], sizes, cell_km, work[0]) + _log_odds(
+            layers, laws, odds
+        )
         for attempt in range(chances.shape[1]):
             _copy_tops(layers, trial)
             if _change(trial, chances[b, attempt], laws):
                 new = _evidence(trial, root, gains[b], data[b], sizes, cell_km, work[1 - kept])
-                new += _log_odds(trial, odds)
+                new += _log_odds(trial, laws, odds)
                 if math.log(1 - chances[b, attempt, N_CHANCES - 1]) < new - now:
                     _copy_tops(trial, layers)
                     now, kept = new, 1 - kept

@@ -13,12 +13,16 @@ from stormfit.shower.field import runaway_kvm
 
 MOST_LAYERS = 10
 FAIR_WEATHER = 0.2
-CHARGED_LAYERS = 0.75
+# Fewer layers than this are less likely in proportion. A smooth field needs about so many.
+USUAL_LAYERS = 5
+CHARGED_LAYERS = 0.85
+# Tops grow rare above the first of these heights, as a Gaussian whose width is the second.
+RARE_TOPS_KM = 10.0, 1.5
 GRADUAL_KM = 0.5, 4.0
 # The rms of a component as a share of the limit. Along one shower's axis it is near the prior of a fit.
-SIZE, SIZE_ALONG = 1 / 3, 0.2
+SIZE, SIZE_ALONG = 0.4, 0.2
 # Soundings seldom find more than this, however high the threshold is. The shares above stop growing here.
-USUAL_LIMIT_KVM = 165.0
+USUAL_LIMIT_KVM = 150.0
 # The radio model sees the field averaged over cells of about this size.
 _CELL_KM = 0.25
 _STEP_KM = 1e-9
@@ -59,14 +63,27 @@ class FieldPrior:
     @cached_property
     def laws(self) -> Array:
         """The constants that ``layers.redraw`` takes."""
-        return np.array([self.top_km, CHARGED_LAYERS, *GRADUAL_KM])
+        return np.array([self.top_km, CHARGED_LAYERS, *GRADUAL_KM, *RARE_TOPS_KM])
+
+    @cached_property
+    def counts(self) -> Array:
+        """The probability of each number of layers."""
+        weights = np.minimum(np.arange(1, MOST_LAYERS + 1), USUAL_LAYERS)
+        return np.append(FAIR_WEATHER, (1 - FAIR_WEATHER) * weights / weights.sum())
+
+    @cached_property
+    def _tops(self) -> tuple[Array, Array]:
+        """Heights, and the mean from 0 to ``top_km`` of the tops' weight, counted up to each."""
+        edges = np.linspace(0, self.top_km, 1001)
+        above = np.maximum((edges[1:] + edges[:-1]) / 2 - RARE_TOPS_KM[0], 0) / RARE_TOPS_KM[1]
+        return edges, np.append(0, np.exp(-(above**2) / 2).cumsum() / len(above))
 
     @cached_property
     def odds(self) -> Array:
-        """[layers, sharp tops]: ln of the prior, over that of each top being sharp by the toss of a coin."""
+        """[layers, sharp tops]: ln of the prior, over that of uniform tops that a coin makes sharp."""
         table = np.zeros((MOST_LAYERS + 1, MOST_LAYERS + 1))
         for count, sharp in zip(*np.tril_indices(MOST_LAYERS + 1), strict=True):
-            chance = (1 - FAIR_WEATHER) / MOST_LAYERS if count else FAIR_WEATHER
+            chance = self.counts[count] / self._tops[1][-1] ** count
             table[count, sharp] = math.log(chance * 2.0**count / ((count + 1) * math.comb(count, sharp)))
         return table
 
@@ -84,10 +101,11 @@ class FieldPrior:
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         shape = 2 * count + 20, MOST_LAYERS
-        layers = rng.integers(1, MOST_LAYERS + 1, (shape[0], 1)) * (rng.random((shape[0], 1)) > FAIR_WEATHER)
-        used = np.arange(MOST_LAYERS) < layers
+        used = np.arange(MOST_LAYERS) < rng.choice(MOST_LAYERS + 1, (shape[0], 1), p=self.counts)
+        heights, below = self._tops
+        tops = np.interp(rng.uniform(0, below[-1], shape), below, heights)
         stacks = np.zeros((*shape, N_COLUMNS))
-        stacks[..., TOP] = -np.sort(-np.where(used, rng.uniform(0, self.top_km, shape), UNUSED), axis=1)
+        stacks[..., TOP] = -np.sort(-np.where(used, tops, UNUSED), axis=1)
         stacks[..., SPREAD] = used * (rng.random(shape) > rng.random((shape[0], 1)))
         stacks[..., SPREAD] *= rng.uniform(*GRADUAL_KM, shape)
         stacks[..., CHARGED] = used & (rng.random(shape) < CHARGED_LAYERS)
@@ -101,11 +119,13 @@ class FieldPrior:
         )
         along = "" if self.joint else f", or {SIZE_ALONG:.0%} along the shower's axis"
         return {
-            "number of layers": f"none with probability {FAIR_WEATHER:g}, else 1 to {MOST_LAYERS} alike",
-            "tops": f"uniform from 0 to {self.top_km:g} km above the ground, with no field above the highest",
+            "number of layers": f"none with probability {FAIR_WEATHER:g}, else 1 to {MOST_LAYERS}, "
+            f"in proportion to the number up to {USUAL_LAYERS} and alike from there",
+            "tops": f"from 0 to {self.top_km:g} km above the ground, uniform up to {RARE_TOPS_KM[0]:g} km and "
+            f"falling as a Gaussian of {RARE_TOPS_KM[1]:g} km beyond, with no field above the highest",
             "widths of the tops": "sharp, or uniform from {:g} to {:g} km; the share of sharp tops is "
             "uniform from 0 to 1".format(*GRADUAL_KM),
-            "field of a layer": f"zero with probability {1 - CHARGED_LAYERS:g}, else Gaussian in each "
+            "field of a layer": f"zero with probability {1 - CHARGED_LAYERS:.2g}, else Gaussian in each "
             f"component, with an rms of {SIZE:.0%} of {usual}{along}",
             "limit": f"the field nowhere exceeds {limit}",
         }

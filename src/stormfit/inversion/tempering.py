@@ -110,7 +110,13 @@ def _surveyed(points: Array, rng: np.random.Generator) -> Array:
     return points[np.argsort(rng.exponential(size=len(points)) / np.tile(BETAS, LADDERS) ** 0.5)]
 
 
-def _most_typical(guides: Guides, points: Array) -> Array:
+def _reference(target: Target, guides: Guides, points: Array) -> Array:
+    """The most typical of the points with strong fields.
+
+    The model's error grows with the field. Taken about a weak one, it would unfairly shut out strong ones.
+    """
+    across = points[:, target.n_shower :].reshape(len(points), -1, 3)[..., : 3 if target.prior.joint else 2]
+    points = points[np.argsort((across**2).sum(axis=(1, 2)))[-(len(points) // 3) :]]
     distances = np.sqrt((points[:, None] - points) ** 2 @ guides.metric)
     return points[distances.sum(axis=1).argmin()]
 
@@ -169,7 +175,7 @@ def _block(target: Target, guides: Guides, ladders: Ladders) -> Ladders:
     if blocks in _RENEWALS:
         surveyed = _surveyed(target.points(showers, stacks), rng)
     if blocks == _RENEWALS[1]:
-        reference = _most_typical(guides, target.points(showers[cold], stacks[cold]))
+        reference = _reference(target, guides, target.points(showers[cold], stacks[cold]))
     return Ladders(ladders.seed, blocks, showers, stacks, reference, surveyed, steps.mean(axis=1), *kept)
 
 
