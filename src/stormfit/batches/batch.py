@@ -121,6 +121,7 @@ def batch(
     out: str | Path,
     task: str = "fit",
     layers: int | Iterable[int] | None = None,
+    invert: bool = False,
     seed: int = 0,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -136,6 +137,7 @@ def batch(
     What is finished is skipped. An event that fails raises nothing: see the result's ``failures``.
     The work runs on ``workers`` cores, by default all, or on the dask ``scheduler`` at that address.
     ``part=(i, n)`` takes every n-th event from the i-th and writes no summary; ``gather`` writes only that.
+    ``invert`` also reconstructs each event's field against height, in its subfolder "inversion".
     ``overwrite`` lets the batch replace results that it did not write.
     """
     folder, counts, seed = Path(out).resolve(), _counts(layers, task), checked_seed(seed)
@@ -166,7 +168,18 @@ def batch(
         claim_batch_folder(folder, overwrite)
         jobs = [
             Job(
-                str(source), str(folder), name, task, shared, counts, seed, overwrite, plots, gather, settings
+                str(source),
+                str(folder),
+                name,
+                task,
+                shared,
+                counts,
+                seed,
+                overwrite,
+                plots,
+                gather,
+                settings,
+                bool(invert),
             )
             for source, name in zip(chosen, assign_folders(sources, chosen, folder), strict=True)
         ]

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import stormfit
+from stormfit.batches.inversions import inversion_due, invert_event, with_inversion
 from stormfit.batches.job import Job, Row, failed
 from stormfit.batches.ownership import (
     POSTERIOR,
@@ -169,6 +170,11 @@ def _update(job: Job, record: Record) -> Row:
             return _unfinished(job, record, due)
         remove_leftovers(work.folder)
         record = _fit(work, record, due)
+    if job.invert and (uninverted := inversion_due(job, record)):
+        if job.gather:
+            return _unfinished(job, record, uninverted)
+        due = due or uninverted
+        record = invert_event(job, record, work.event, work.run)
     if job.task == "sample":
         foreign = [name for name in foreign_results(work.folder, record) if name != VERIFICATION]
         if POSTERIOR in foreign and not job.overwrite:
@@ -191,7 +197,8 @@ def execute(job: Job) -> Row:
         if record is None:
             return failed(job, f"a worker cannot see {job.out}; put it on a file system that all share")
         with computing(job.threads):
-            return _update(job, record)
+            row = _update(job, record)
+        return with_inversion(row, job) if job.invert and row.status == "ok" else row
     except InputError as error:
         return failed(job, str(error), bad_input=True)
     except MemoryError:

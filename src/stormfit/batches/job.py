@@ -26,6 +26,7 @@ class Job:
     plots: bool
     gather: bool
     settings: dict[str, dict[str, Any]] = field(default_factory=dict)
+    invert: bool = False
     threads: int = 1
     version: str = __version__
 

@@ -25,7 +25,8 @@ class Record:
 
     ``recipe`` is all that the fit or scan depends on. Three maps give checksums by file name: ``files`` of
     the fit or scan, ``posterior`` of the sampler, and ``outgoing`` of files that are being replaced.
-    ``sampling`` marks a chain that the batch has begun and not finished.
+    ``sampling`` marks a chain that the batch has begun and not finished. ``inversion_recipe`` is that of the
+    inversion which the batch last began, and ``inversion`` has the checksums of its files once it has ended.
     """
 
     source: str
@@ -37,6 +38,8 @@ class Record:
     sampling: bool = False
     failure: str = ""
     bad_input: bool = False
+    inversion_recipe: dict[str, Any] = field(default_factory=dict)
+    inversion: dict[str, str] = field(default_factory=dict)
 
     @property
     def names(self) -> set[str]:
@@ -77,7 +80,7 @@ def read_record(path: Path) -> Record | None:
         if not newer:
             record, blank = Record(**stored), Record("", "")
             typed = all(isinstance(value, type(getattr(blank, key))) for key, value in stored.items())
-            names = map(PurePosixPath, record.names)
+            names = map(PurePosixPath, {*record.names, *record.inversion})
             inside = not any(name.is_absolute() or ".." in name.parts for name in names)
             return record if typed and inside else None
     except (FileNotFoundError, ValueError, LookupError, TypeError, AttributeError):

@@ -39,6 +39,9 @@ def batch(
             "and by default the run file's hypotheses or else 0-4.",
         ),
     ] = None,
+    invert: Annotated[
+        bool, typer.Option("--invert", help="Also reconstruct each event's field against height.")
+    ] = False,
     seed: options.Seed = 0,
     workers: Annotated[
         int | None, typer.Option(metavar="N", help="The number of cores to use. The default is all.")
@@ -71,6 +74,7 @@ def batch(
         out=out,
         task=task,
         layers=None if layers is None else layer_counts(layers),
+        invert=invert,
         seed=seed,
         workers=workers,
         scheduler=scheduler,

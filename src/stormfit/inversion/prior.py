@@ -121,7 +121,7 @@ class FieldPrior:
         return {
             "number of layers": f"none with probability {FAIR_WEATHER:g}, else 1 to {MOST_LAYERS}, "
             f"in proportion to the number up to {USUAL_LAYERS} and alike from there",
-            "tops": f"from 0 to {self.top_km:g} km above the ground, uniform up to {RARE_TOPS_KM[0]:g} km and "
+            "tops": f"0 to {self.top_km:g} km above the ground, uniform up to {RARE_TOPS_KM[0]:g} km and "
             f"falling as a Gaussian of {RARE_TOPS_KM[1]:g} km beyond, with no field above the highest",
             "widths of the tops": "sharp, or uniform from {:g} to {:g} km; the share of sharp tops is "
             "uniform from 0 to 1".format(*GRADUAL_KM),

@@ -113,7 +113,7 @@ def _surveyed(points: Array, rng: np.random.Generator) -> Array:
 def _reference(target: Target, guides: Guides, points: Array) -> Array:
     """The most typical of the points with strong fields.
 
-    The model's error grows with the field. Taken about a weak one, it would unfairly shut out strong ones.
+    The model's error grows with the field, so taken about a weak one it would shut out strong ones.
     """
     across = points[:, target.n_shower :].reshape(len(points), -1, 3)[..., : 3 if target.prior.joint else 2]
     points = points[np.argsort((across**2).sum(axis=(1, 2)))[-(len(points) // 3) :]]
