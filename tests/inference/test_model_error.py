@@ -114,3 +114,12 @@ def test_a_coarser_cache_is_taken_only_where_the_data_cannot_tell():
     for shrinking, kept in ((0.1, False), (1000, True)):
         problem = build_problem([replace(event, sigma=event.sigma / shrinking)], run)
         assert (economical(problem, x[None]) is problem) == kept
+
+
+def test_a_field_that_cancels_the_emission_is_flagged():
+    problem, _ = at_truth("fair-104")
+    event = problem.datasets[0].event
+    for strength, flagged in ((event.frame.lorentz_kevm, True), (0, False)):
+        held = {"top_km": 13, "field_kvm": strength, "angle_deg": 180, "along_kvm": 0}
+        run = problem.run.updated(layer=[{key: {"value": v, "fixed": True} for key, v in held.items()}])
+        assert ("cancelling" in stormfit.fit(event, run.updated(fit={"starts": 0})).flags) == flagged

@@ -15,6 +15,7 @@ from stormfit.results.names import has_default_prior
 from stormfit.results.result import EventFit
 from stormfit.results.strengths import runaway_sentences, saturation_sentences
 from stormfit.shower.clouds.coverage import calibration_warnings
+from stormfit.shower.family import N_SCALARS
 
 Finding = tuple[str, str]
 
@@ -23,6 +24,7 @@ _IMPROBABLE = 1e-3
 _RIVAL_CHI2 = 50.0
 _EQUAL_CHI2 = 10.0
 _WEAK_KVM = 10.0
+_CANCELLED = 4.0
 # An antenna sees the shower if its signal is this many times its error.
 _SIGNAL_SIGMA = 3.0
 _OUTLIER_SIGMA = 4.0
@@ -103,6 +105,24 @@ def _too_weak(problem: Problem, x: Array) -> Iterator[Finding]:
             "weak_field",
             f"No field exceeds {_WEAK_KVM:g} kV/m. {reason}, so this is no evidence of a thundercloud.",
         )
+
+
+def _cancelling(problem: Problem, x: Array) -> Iterator[Finding]:
+    """Without the shower's energy, a field that all but cancels the emission can mimic many footprints."""
+    for dataset in problem.datasets:
+        if dataset.layout.family.cloud.calibrated and len(problem.space) and not dataset.energy_prior:
+            data, row = dataset.likelihood.data, dataset.layout.rows(problem.space.values(x[None]))
+            stormy, fair = (
+                data.expected(dataset.model.observe(r, data.x_m, data.y_m))[0, 0].sum()
+                for r in (row, row[:, :N_SCALARS])
+            )
+            if fair > _CANCELLED * stormy:
+                text = (
+                    f"This field leaves only {stormy / fair:.0%} of the shower's fair-weather intensity, "
+                    "which takes a coincidence and a more energetic shower. Do not trust it without checking "
+                    "the energy: give calibrated data and a prior on [shower] energy_ev."
+                )
+                yield "cancelling", f"{dataset.event.name}: " * problem.joint + text
 
 
 def _outside_calibration(problem: Problem, x: Array, fits: Sequence[EventFit]) -> Iterator[Finding]:
@@ -190,6 +210,7 @@ def findings(
             'again with likelihood = "correlated" under [fit], or sample the posterior, which uses that.',
         )
     yield from _too_weak(problem, best.x)
+    yield from _cancelling(problem, best.x)
     yield from _outside_calibration(problem, best.x, fits)
     yield from _outliers(problem, fits)
     yield from _mirror_images(problem)
