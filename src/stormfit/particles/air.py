@@ -4,7 +4,7 @@ The kernels work in metres, MeV and g/cm². A time is given as the distance that
 """
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -61,7 +61,7 @@ def height(air: Air, particle: Particle, ahead_m: float) -> float:
 
 
 @part
-def level_at(air: Air, height_m: float) -> np.void:
+def level_at(air: Air, height_m: float) -> Any:
     return air.levels[np.uint64(min(max(int(height_m / LEVEL_M), 0), len(air.levels) - 1))]
 
 

@@ -137,7 +137,7 @@ def _candidates(
         kind = _primary_for(aim_gcm2, request.energy_ev)
         primaries = [kind | {"seed": drawn} for drawn in rng.integers(2**48, size=_STAGES[0][1]).tolist()]
         for stage, (effective_ev, count) in enumerate(_STAGES):
-            showers = []
+            showers: list[ParticleShower] = []
             for primary in primaries[:count]:
                 report(0.4 * (stage + len(showers) / count))
                 showers.append(request.simulate(False, effective_energy_ev=effective_ev, **primary))

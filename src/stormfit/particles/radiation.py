@@ -97,7 +97,7 @@ def _add_to_row(_: Any, cells: Any, row: Any, four: Any) -> Any:
 
 @part
 def _boxes(
-    tracks: Array, first: int, count: int, antenna: Any, clock: Any, last: float, boxes: Array
+    tracks: Array, first: int, count: int, antenna: Any, clock: Any, last: np.float32, boxes: Array
 ) -> None:
     """For a block of tracks: the samples at which each box opens and closes, and its height along x and y."""
     half, zero = np.float32(0.5), np.float32(0.0)

@@ -70,7 +70,7 @@ class ParticleShower:
 
     def spectra(self, frequency_mhz: ArrayLike, noise: bool = False) -> Array:
         """∫E(t)·exp(−2πiνt)dt in V/m/MHz, [antenna, (x, y), frequency], of the field or of its noise."""
-        waves = np.exp(-2e-3j * np.pi * np.outer(self.time_ns, frequency_mhz))
+        waves = np.exp(-2e-3j * np.pi * np.outer(self.time_ns, np.asarray(frequency_mhz, float)))
         return (self.noise_vm if noise else self.field_vm) @ waves * 1e-3 * np.diff(self.time_ns[:2])
 
     def stokes(self, band_mhz: tuple[float, float], noise: bool = False) -> Array:
@@ -112,7 +112,7 @@ def simulate_shower(
     antennas_m = _antennas(frame, x_m, y_m, along_m)
     sampling = Sampling.covering(max_frequency_mhz, np.hypot(*antennas_m.T[:2]).max(initial=0))
     axis = build_axis(frame.zenith_deg, frame.site)
-    distance_m = np.arange(SLICE_M / 2, axis.distance_at_height(_PROFILE_HEIGHT_M), SLICE_M)
+    distance_m = np.arange(SLICE_M / 2, float(axis.distance_at_height(_PROFILE_HEIGHT_M)), SLICE_M)
     weight, radiating = energy_ev / effective_energy_ev, len(antennas_m) > 0
     cascade = Cascade(build_air(frame, field), antennas_m, sampling, len(distance_m), weight, radiating)
 

@@ -131,7 +131,7 @@ def _step_and_interact(air: Air, stack: Stack, lepton: Particle, height_m: float
 
 
 @part
-def _mark(air: Air, lepton: Particle, height_m: float, tracks: Array, row: int, track: int) -> None:
+def _mark(air: Air, lepton: Particle, height_m: float, tracks: Array, row: np.int64, track: int) -> None:
     tracks[row, track], tracks[row + 1, track], tracks[row + 2, track] = lepton.x, lepton.y, lepton.s
     tracks[row + 3, track], tracks[row + 4, track] = lepton.lag, mean_refractivity(air, height_m)
 

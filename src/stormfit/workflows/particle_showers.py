@@ -45,7 +45,7 @@ class Simulated:
 def field_of(run: Run, values: Mapping[str, float], frame: Frame) -> ElectricField:
     """The layers or nodes among these parameters, in the frame of one shower."""
     word, height, tables = ("node", "height_km", run.node) if run.node else ("layer", "top_km", run.layer)
-    rows = []
+    rows: list[tuple[float, ...]] = []
     while f"{(point := f'{word}{len(rows) + 1}')}.{height}" in values:
         if f"{point}.{VECTOR_KEYS[0]}" in values:
             x, y, along = np.vstack([frame.axes, frame.v]) @ [values[f"{point}.{key}"] for key in VECTOR_KEYS]
