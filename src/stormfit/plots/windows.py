@@ -26,7 +26,7 @@ def plot_recording(recording: Recording) -> Figure:
     unit = (" V" if dipoles else " V/m") if event.unit else ""
     rows = -(-len(recording.pulses) // _COLUMNS)
     figure = Figure(figsize=(13.6, 7 + 3.2 * rows), layout="constrained")
-    above, below = figure.subfigures(2, height_ratios=(7, 3.2 * rows))
+    above, below = figure.subfigures(2, height_ratios=(7, 3.2 * rows), squeeze=False)[:, 0]
     draw_event(event, above)
     panels = below.subplots(rows, _COLUMNS, squeeze=False).ravel()
     for axes, (name, pulses) in zip(panels, recording.pulses.items(), strict=False):
@@ -65,8 +65,8 @@ def _station(
             axes.plot(time_ns, level + 0.7 * trace / peak, color=colour, linewidth=0.6)
         if window_ns:
             edges_ns = pulses.centre_ns[antenna] + np.array([-0.5, 0.5]) * window_ns
-            colour = OUTER if pulses.clear[antenna] else _PLANNED
-            axes.fill_between(edges_ns, level - 0.48, level + 0.48, color=colour, linewidth=0, zorder=0)
+            shade = OUTER if pulses.clear[antenna] else _PLANNED
+            axes.fill_between(edges_ns, level - 0.48, level + 0.48, color=shade, linewidth=0, zorder=0)
     reach_ns, middle_ns = 250 + (window_ns or 600) / 2, np.median(pulses.centre_ns)
     axes.set_yticks(range(len(shown)), numbers[shown].astype(str))
     axes.set(xlabel="time in the trace (ns)", ylabel="antenna")

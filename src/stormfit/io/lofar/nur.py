@@ -182,7 +182,7 @@ def _recording(event: _Object, run: Run, notes: list[str], about: dict[str, Any]
         )
     voltages = has_voltages and (not has_fields or run.observation.response is not None)
     radio, particles = _showers(event)
-    own_deg: tuple[float, float] | tuple[None, None] | None = _direction_deg(radio)
+    own_deg = _direction_deg(radio)
     if own_deg is None and (seen := [s.direction_deg for s in stations if s.direction_deg]):
         own_deg = mean_direction(seen)
         notes.append("The radio shower has no direction, so the mean of the stations' was taken.")
@@ -190,7 +190,8 @@ def _recording(event: _Object, run: Run, notes: list[str], about: dict[str, Any]
         notes.append("The radio data give no direction, so that of the particle detectors was taken.")
     if own_deg is None and None in (run.shower.zenith_deg, run.shower.azimuth_deg):
         raise InputError("the event has no direction; give zenith_deg and azimuth_deg under [shower]")
-    zenith_deg, azimuth_deg, contradictions = direction(*(own_deg or (None, None)), run)
+    own_zenith, own_azimuth = own_deg or (None, None)
+    zenith_deg, azimuth_deg, contradictions = direction(own_zenith, own_azimuth, run)
     frame = Frame(zenith_deg, azimuth_deg, run.site_over(_site(particles | radio)))
 
     comments = [f"Measured from the {'voltages' if voltages else 'electric fields'} in a NuRadioReco file"]

@@ -172,7 +172,8 @@ def unpickle(stored: Stored) -> Any:
         file.seek(position)
         if (opcode := _OPCODES.get(file.read(1))) is None:
             raise ValueError("bytes that are no pickle")
-        name, value = opcode.name, None
+        name = opcode.name
+        value: Any = None
         if name in _SIZE_BYTES:
             size = int.from_bytes(file.read(_SIZE_BYTES[name]), "little")
             value = Stored(file, file.tell(), size)
