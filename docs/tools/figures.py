@@ -7,6 +7,7 @@ in benchmarks/, which its page names.
 """
 
 import contextlib
+import io
 import sys
 import tempfile
 from pathlib import Path
@@ -38,14 +39,13 @@ REACH_M = 230
 
 
 def save(picture, name):
-    """A palette makes a plot of stormfit's own about a third as large. It would spoil a smooth colour map."""
-    target = DOCS / "figures" / f"{name}.png"
+    """A palette makes the file about a third as large. Thin lines and smooth maps need different ones."""
+    method = Image.Quantize.MAXCOVERAGE
     if isinstance(picture, Figure):
-        picture.savefig(target, dpi=120)
-    else:
-        Image.open(picture).convert("RGB").quantize(255, Image.Quantize.MAXCOVERAGE).save(
-            target, optimize=True
-        )
+        picture.savefig(picture := io.BytesIO(), dpi=120)
+        method = Image.Quantize.MEDIANCUT
+    image = Image.open(picture).convert("RGB").quantize(255, method)
+    image.save(DOCS / "figures" / f"{name}.png", optimize=True)
 
 
 def polarisation_bars(x_m, y_m, stokes, length_m, **style):
