@@ -60,7 +60,8 @@ class Guides:
         roots = directions * sizes / scales[:, None]
         slopes = np.tensordot(weights, derivatives, 1).swapaxes(1, 2) @ directions / sizes
         roots, slopes = (np.pad(m, ((0, 0), (0, 0), (0, RANK - m.shape[2]))) for m in (roots, slopes))
-        return cls(anchors, *map(np.ascontiguousarray, (roots, basis, slopes)), metric, softening)
+        roots, basis, slopes = map(np.ascontiguousarray, (roots, basis, slopes))
+        return cls(anchors, roots, basis, slopes, metric, softening)
 
     def shares(self, points: Array) -> Array:
         """[point, guide]: the probability that a chain at this point follows that guide."""

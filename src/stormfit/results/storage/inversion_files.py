@@ -94,7 +94,7 @@ def read_ladders(path: Path, fingerprint: str, seed: int | None) -> Ladders:
         raise InputError(
             f"{path} was run with seed {state['seed']}; leave out --seed to resume it, or pass --overwrite"
         )
-    return Ladders(**state | {key: int(state[key]) for key in ("seed", "blocks")})
+    return Ladders(seed=int(state.pop("seed")), blocks=int(state.pop("blocks")), **state)
 
 
 def _arrays(lists: Record) -> dict[str, Array]:
