@@ -14,7 +14,7 @@ from stormfit.parameters.derived import blind_direction
 from stormfit.results.names import has_default_prior
 from stormfit.results.result import EventFit
 from stormfit.results.strengths import runaway_sentences, saturation_sentences
-from stormfit.shower.clouds.coverage import calibration_warnings
+from stormfit.shower.coverage import calibration_warnings
 from stormfit.shower.family import N_SCALARS
 
 Finding = tuple[str, str]

@@ -20,7 +20,7 @@ from stormfit.progress import Progress, silent
 from stormfit.radio.observation import Observation
 from stormfit.radio.pulses import Pulses, compute_pulses
 from stormfit.settings.run import Run
-from stormfit.shower.clouds.coverage import calibration_warnings
+from stormfit.shower.coverage import calibration_warnings
 from stormfit.shower.family import CORE_X, CORE_Y
 from stormfit.shower.shower import Shower
 from stormfit.workflows.inputs import (

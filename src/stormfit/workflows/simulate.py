@@ -29,7 +29,7 @@ from stormfit.radio.noise import Noise
 from stormfit.radio.observation import FLUENCE_EV_M2, POWER_V2S, Observation
 from stormfit.results.provenance import versions
 from stormfit.settings.run import Run
-from stormfit.shower.clouds.coverage import calibration_warnings
+from stormfit.shower.coverage import calibration_warnings
 from stormfit.workflows.inputs import (
     RunLike,
     as_run,
