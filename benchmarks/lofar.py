@@ -112,23 +112,23 @@ def storm_scan(name, out, cloud):
 
 
 def draw_mirrors(scans, path):
-    """The total force at each minimum of the one-layer fit, beside the polarisations that the dipoles see."""
-    figure = Figure(figsize=(8.4, 4.3), layout="constrained")
+    """The total force in each layer of the preferred fit, and the three images that give like powers."""
+    figure = Figure(figsize=(8.4, 4.6), layout="constrained")
     for axes, (name, scan) in zip(figure.subplots(1, 2), scans.items(), strict=True):
-        result = scan.hypotheses[1]
-        event = result.events[0].event
-        lorentz, reach = event.frame.lorentz_kevm, 0
-        for rank, minimum in enumerate(result.minima):
-            values, colour = minimum.values, BLUE if rank else VERMILION
-            force = lorentz + values["layer1.field_kvm"] * np.exp(1j * np.radians(values["layer1.angle_deg"]))
-            axes.plot([0, force.real], [0, force.imag], "-o", color=colour, markevery=[1], linewidth=1)
-            words = f"+{minimum.cost - result.minima[0].cost:.0f}" if rank else "best"
-            words += f", {values['layer1.top_km']:.1f} km"
-            shift = 0, 7 if force.imag > 0 else -13
-            axes.annotate(
-                words, (force.real, force.imag), shift, textcoords="offset points", ha="center", size=9
+        values, event = scan.preferred.values, scan.preferred.events[0].event
+        lorentz = event.frame.lorentz_kevm
+        reach = 1.2 * lorentz
+        for layer, colour in zip(range(1, scan.preferred.n_layers + 1), (VERMILION, BLUE), strict=False):
+            top, strength, angle = (
+                values[f"layer{layer}.{key}"] for key in ("top_km", "field_kvm", "angle_deg")
             )
-            reach = max(reach, 1.35 * abs(force))
+            force = strength * np.array([np.cos(np.radians(angle)), np.sin(np.radians(angle))]) + (lorentz, 0)
+            images = np.array(event.mirrors()) @ force
+            axes.plot(
+                [0, force[0]], [0, force[1]], "-o", color=colour, markevery=[1], label=f"below {top:.1f} km"
+            )
+            axes.plot(*images.T, "o", color=colour, markerfacecolor="none", label="its mirror images")
+            reach = max(reach, 1.2 * np.abs([force, *images]).max())
         axes.plot(lorentz, 0, "kx", label="fair weather")
         for dipole, lengths, style in zip(
             "XY", event.response.at(np.array([58.0]))[..., 0], ("--", ":"), strict=True
@@ -137,7 +137,7 @@ def draw_mirrors(scans, path):
             axes.axline((0, 0), seen, color=GREY, linestyle=style, linewidth=0.8, label=f"dipole {dipole}")
         axes.set(xlim=(-reach, reach), ylim=(-reach, reach), box_aspect=1, title=name)
         axes.set(xlabel="force along v×B (keV/m)", ylabel="force along v×(v×B) (keV/m)")
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=2, frameon=False, fontsize=9)
     figure.savefig(path, dpi=100)
 
 
