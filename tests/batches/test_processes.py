@@ -28,7 +28,11 @@ def serial(tmp_path_factory):
 
     def assert_same(out, chosen=events):
         for event in chosen:
-            assert contents(out / event.stem) == contents(folder / event.stem)
+            # A batch adds its verdict on the weather to what a fit writes.
+            fitted = {
+                name: text for name, text in contents(out / event.stem).items() if name != "weather.json"
+            }
+            assert fitted == contents(folder / event.stem)
 
     options = "--config", run, "--seed", SEED, "--no-plots"
     return SimpleNamespace(events=events, run=run, options=options, assert_same=assert_same)

@@ -155,7 +155,8 @@ def test_checkpoints_append_and_neither_a_torn_one_nor_a_leftover_harms(sampled,
     (unsampled / ".partial-0123abcd-chain.h5").write_bytes(b"cut")
     (unsampled / ".partial-0123abcd").mkdir()
     resumed = stormfit.sample(unsampled, plots=False)
-    assert np.array_equal(resumed.chain[:, : len(sampled[0].steps)], sampled[0].chain)
+    # Angles are cut opposite their mean, which a longer chain rounds differently.
+    assert np.allclose(resumed.chain[:, : len(sampled[0].steps)], sampled[0].chain, rtol=0, atol=1e-4)
     assert not journal.exists() and not list(unsampled.glob(".*"))
 
 

@@ -244,6 +244,7 @@ def build_problem(
     likelihoods = []
     for event in events:
         _check_antennas(event)
+        _ = event.observation  # which fails if it needs a response and has none
         likelihoods.append(Likelihood(event.at(~event.masked), run.fit.likelihood, run.fit.loss == "robust"))
 
     n_data = sum(likelihood.n_data for likelihood in likelihoods)

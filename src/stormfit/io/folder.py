@@ -95,11 +95,11 @@ def staging(folder: Path, overwrite: bool, stale: Iterable[Path] | None = None) 
             places = dict.fromkeys([*(target.parent for target in targets), folder]) if overwrite else ()
             stale = [path for place in places for path in owned_files(place)]
         earlier = list(stale)
-        for target in targets:
-            target.parent.mkdir(exist_ok=True)
-            if target.exists():
-                move(target, target)  # fails now, and not halfway, if Windows keeps it for another program
         with _uninterrupted():
+            for target in targets:
+                target.parent.mkdir(exist_ok=True)
+                if target.exists():
+                    move(target, target)  # fails now, not halfway, if Windows keeps it for another program
             for file, target in zip(files, targets, strict=True):
                 move(file, target)
             for path in (path for path in earlier if path not in targets):

@@ -24,6 +24,7 @@ from stormfit.settings.run import Run
 from stormfit.settings.shortcuts import shortcut_tables
 
 ID_MARK = "::"
+_TEXT_SUFFIXES = ".csv", ".tsv", ".txt", ".dat"
 _RUN_FILE = re.compile(r"\s*(&shpars|\[\[?(shower|layer|node|site|model|data|fit)\])", re.IGNORECASE)
 
 
@@ -47,7 +48,7 @@ def _pulse_blocks(source: Source, run: Run) -> Recording | None:
 
 
 def _coreas(source: Source, run: Run) -> Measurement | None:
-    if source.path.suffix.lower() in (".csv", ".tsv", ".txt", ".dat") and not is_hdf5(source.path):
+    if source.path.suffix.lower() in _TEXT_SUFFIXES and not is_hdf5(source.path):
         return None
     from stormfit.io.coreas.event import is_coreas, read_coreas
 
@@ -88,6 +89,8 @@ READERS: tuple[Callable[[Source, Run], Measurement | Recording | None], ...] = (
 
 def event_ids(path: Path) -> list[str]:
     """The IDs of the events at this path. Formats that always hold one event have none."""
+    if path.suffix.lower() in _TEXT_SUFFIXES:  # so that a batch need not open thousands of tables first
+        return []
     return list(nur_records(path)) if is_nur(path) else block_event_ids(path)
 
 

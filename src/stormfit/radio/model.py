@@ -34,6 +34,8 @@ class Model:
         single_precision = single_precision and len(rows) >= _FEWEST_SINGLE_ROWS
         # Copies, since every kind of array (strided, read-only) would have the kernels compiled anew.
         rows, x_m, y_m = np.array(rows, float, order="C"), np.array(x_m, float), np.array(y_m, float)
+        if not len(rows):
+            return np.empty((0, 2 if self.plan.observation.response else 4, len(x_m)))
         blocks = self._blocks_within_reach(rows, x_m, y_m) if single_precision else 0
         sources = self.plan.sources(rows, np.float32 if single_precision else np.float64)
         return self._assemble(self._modes(*sources, blocks), rows, x_m, y_m)

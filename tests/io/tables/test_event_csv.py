@@ -226,7 +226,7 @@ def test_positions_keep_their_order_whatever_else_the_table_holds(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("id,x_m,y_m\n1,2,3\nTotal,2,3\n", "line 3: this row sums up"),
+        ("id,x_m,y_m\n1,2,3\nTotal,2,3\n", "line 3: this is a row of totals"),
         ("x_m;y_m\n2,5;1.100\n", "line 2: y_m = 1.100 may mean 1100"),
         ("x_m,y_m\n1,2\n3000,2\n", "line 3: antenna 2 lies over"),
         ("1,2\n", "no line names the columns x_m and y_m"),
