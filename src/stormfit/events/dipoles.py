@@ -39,7 +39,9 @@ _NO_RESPONSE = (
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DipoleEvent(Measurement):
-    """``powers`` and ``errors`` are [dipole, antenna], for the dipoles X and Y, whose arms point south-west
+    """The powers that crossed dipoles on the ground have measured.
+
+    ``powers`` and ``errors`` are [dipole, antenna], for the dipoles X and Y, whose arms point south-west
     and north-west; or they have one row, for the sum of both. A power is ∫V² dt over the window, less the
     mean of the noise.
 

@@ -42,7 +42,9 @@ class Band:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Inversion(Printable):
-    """``bands`` has x_kvm, y_kvm and along_kvm in the first event's frame. Several events add east_kvm,
+    """The posterior of the field against height.
+
+    ``bands`` has x_kvm, y_kvm and along_kvm in the first event's frame. Several events add east_kvm,
     north_kvm, up_kvm and charge_nc_m3.
 
     ``probabilities`` has, at each height, that of a "reversal" and that of a field above ``runaway_share`` of

@@ -78,7 +78,9 @@ class Mode:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Posterior(Printable):
-    """``chain`` is [ensemble, row, walker, name], and its rows were stored at ``steps``.
+    """The samples of a fit's posterior, and their intervals.
+
+    ``chain`` is [ensemble, row, walker, name], and its rows were stored at ``steps``.
 
     The rows before ``burn_in`` are not part of the posterior. Angles are unbroken about their medians.
     ``parameters`` covers the free parameters, ``derived`` what follows from them. ``lower_bounds`` holds

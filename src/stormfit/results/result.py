@@ -66,7 +66,9 @@ class Minimum:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Printable):
-    """``values`` holds every parameter by name, and ``derived`` what follows from them.
+    """A fit of one event, or a joint fit of several.
+
+    ``values`` holds every parameter by name, and ``derived`` what follows from them.
 
     ``errors`` covers both: 0 for a fixed value, None where the data say nothing. Names in ``undetermined``
     hold a part of the field that the showers' directions hide, so their values are arbitrary.

@@ -45,7 +45,9 @@ class ShowerCheck:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Verification(Printable):
-    """``put_in`` are the free parameters as the particle showers had them, and ``bias`` is what the refit of
+    """A fit, checked against particle showers in its own field.
+
+    ``put_in`` are the free parameters as the particle showers had them, and ``bias`` is what the refit of
     their footprints adds to each. ``errors`` are the fit's, or the refit's where nothing had been fitted.
     """
 
