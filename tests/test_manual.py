@@ -44,6 +44,18 @@ def test_every_public_name_is_on_the_python_page():
     assert set(stormfit.__all__) <= words
 
 
+def test_each_headline_figure_stands_on_the_page_that_it_links_to():
+    def numbers(text):
+        return set(re.findall(r"\d+(?:\.\d+)?", text))
+
+    section = (ROOT / "README.md").read_text(encoding="utf-8").split("## Figures")[1].split("\n## ")[0]
+    headlines = section.split("\n- ")[1:]
+    assert headlines
+    for headline in headlines:
+        page = ROOT / re.search(r"\]\(([^)#]+)", headline)[1]
+        assert numbers(headline) <= numbers(page.read_text(encoding="utf-8"))
+
+
 def test_the_readme_can_be_followed(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "data", tmp_path / "data")
     monkeypatch.chdir(tmp_path)
