@@ -31,10 +31,15 @@ class DiscPlan(Plan):
         assert isinstance(self.family.cloud, CascadeCloud)
         return self.family.cloud
 
+    @property
+    def _sharpness(self) -> float:
+        """A field at nodes can end abruptly near the ground, which radiates at every angle."""
+        return self.fineness * (1.4 if self.family.nodes else 1.0)
+
     @cached_property
     def grid(self) -> DiscGrid:
         faint = max(self.high[col.XMAX], self.high[col.XMAX_2]) + 700
-        fineness = self.fineness * max(self.observation.band_mhz[1] / 80, 1) ** 0.3
+        fineness = self._sharpness * max(self.observation.band_mhz[1] / 80, 1) ** 0.3
         return DiscGrid(self.family, _STEP_GCM2 / fineness, faint, _GROUND_STEP_M / fineness, _DOUBLING_M)
 
     @cached_property
@@ -42,6 +47,8 @@ class DiscPlan(Plan):
         """Chebyshev nodes. Each one more lowers the error by a factor of about 5.5/sin(zenith)."""
         zenith = math.radians(self.family.frame.zenith_deg)
         count = max(1, math.ceil(math.log(self.accuracy) / math.log(math.sin(zenith) / 5.5 + 1e-9)))
+        # A field at nodes can reach its full strength near the ground, where the slope matters most.
+        count += self.family.nodes and count > 1
         return math.tan(zenith) * np.cos(np.pi * (np.arange(count) + 0.5) / count)
 
     @property
@@ -52,12 +59,16 @@ class DiscPlan(Plan):
     @property
     def rank_error(self) -> float:
         """So that the rms error at each radius is about the accuracy."""
-        return 0.8 * self.accuracy * math.sqrt(len(self.radii_m) * len(self.slopes))
+        return (
+            (0.4 if self.family.nodes else 0.8)
+            * self.accuracy
+            * math.sqrt(len(self.radii_m) * len(self.slopes))
+        )
 
     @property
     def radius_step(self) -> float:
-        """The discs have no sharp core, and the particles' memory rounds the ends of a field at nodes."""
-        return 0.5 / self.fineness * min(80 / self.observation.band_mhz[1], 1.5) ** 0.5
+        """The discs have no sharp core."""
+        return 0.5 / self._sharpness * min(80 / self.observation.band_mhz[1], 1.5) ** 0.5
 
     @property
     def n_trials(self) -> int:

@@ -24,7 +24,12 @@ def _cell_edges(shower: Shower[CascadeCloud], fineness: float) -> Array:
     while edges[-1] < top:
         here = edges[-1]
         edges.append(here + min(0.1 + here / 8, 2 + here / 60, 2.5 / float(axis.density(here))) / fineness)
-    return np.union1d(edges, axis.distance_at_height(np.array(shower.field.edges_m)))
+    # The current turns within the first g/cm² below an edge.
+    breaks = axis.distance_at_height(np.array(shower.field.edges_m))
+    below = axis.distance_at_depth(
+        axis.depth(breaks)[:, None] + np.array([0.15, 0.35, 0.6, 0.9, 1.3, 1.9, 2.8])
+    )
+    return np.union1d(edges, np.append(breaks, below))
 
 
 def disc_spectra(

@@ -128,7 +128,7 @@ class CascadeCloud(Cloud):
     def _remembered(self, frame: Frame, axis: Axis, field: Layers | Nodes, depth_gcm2: Array) -> Array:
         """Each quantity, averaged over the air above with the weight exp(−ΔX/memory)."""
         edges = axis.depth(axis.distance_at_height(np.array(field.edges_m)))
-        depths = np.union1d(np.append(edges, depth_gcm2), np.arange(0, axis.ground_depth_gcm2, 1.0))
+        depths = np.union1d(np.append(edges, depth_gcm2), np.arange(0, axis.ground_depth_gcm2, 0.25))
         heights = axis.height(axis.distance_at_depth((depths[1:] + depths[:-1]) / 2))
         force, along = frame.lorentz_kevm + field.at_height(heights), field.along_at_height(heights)
         felt = np.array([*(force.real, force.imag) * 2, *(np.abs(force) ** 2,) * 2, along, along]).T
