@@ -15,7 +15,7 @@ from measure import ROOT, command, hardware
 import stormfit
 
 CAP_BYTES = 2_000_000_000
-TRUTH = stormfit.load_run(ROOT / "data" / "simulated-three-layers.toml")
+TRUTH = stormfit.load_run(ROOT / "data" / "simulated-three-layers.toml").updated(model={"cloud": "v5"})
 HEADER = "# zenith_deg = {}\n# azimuth_deg = 0\nx_m,y_m,I,Q,U,V,sigma_I,sigma_Q,sigma_U,sigma_V\n"
 ROW = "{},20,1,1,0,0,0.1,0.1,0.1,0.1\n"
 
@@ -26,7 +26,16 @@ def fit(folder, antennas=320, layers=3, band_mhz=(30, 80)):
     event, run = folder / "event.csv", TRUTH.updated(observation={"band_mhz": band_mhz})
     stormfit.simulate(run, (at.real, at.imag), snr=60, out=event, overwrite=True)
     outcome = command(
-        "fit", event, "--layers", layers, "--overwrite", "--out", folder / "fit", cap_bytes=CAP_BYTES
+        "fit",
+        event,
+        "--layers",
+        layers,
+        "--cloud",
+        "v5",
+        "--overwrite",
+        "--out",
+        folder / "fit",
+        cap_bytes=CAP_BYTES,
     )
     chi2 = json.loads((folder / "fit" / "result.json").read_text())["chi2"]
     true = stormfit.fit(event, run, optimise=False).chi2

@@ -35,7 +35,7 @@ def plot_pulses(pulses: Pulses) -> Figure:
             axes.margins(x=0)
             axes.set_title(f"{_place(pulses, antenna)}, along {name}", fontsize="medium")
         row[0].set_ylabel(f"E ({unit})")
-    figure.supxlabel("time since the shower front reached the core (ns)", fontsize="medium")
+    figure.supxlabel("time since the shower front reached the antenna (ns)", fontsize="medium")
     return _headed(figure, pulses)
 
 

@@ -126,7 +126,7 @@ def _write(pulses: Pulses, peak_particles: float, folder: Path, plots: bool = Tr
     band = "filtered to {:g}-{:g} MHz".format(*pulses.band_mhz) if pulses.band_mhz else "unfiltered"
     comments = (
         f"Simulated by stormfit for {peak_particles:g} particles at the maximum; {band}",
-        "x is along vxB and y along vx(vxB); time counts from the shower front's arrival at the core",
+        "x is along vxB and y along vx(vxB); time counts from the front's arrival at each antenna",
         *getattr(pulses, "comments", ()),
     )
     fields = _parts(pulses.transverse_vm, pulses.charge_excess_vm)
