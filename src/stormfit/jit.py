@@ -32,16 +32,16 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, options: dict[str, Any] = _OPTIONS, checksum: int = _CHECKSUM) -> Function:
     """Compile on first use, and keep the result on disk wherever a folder can be written."""
-    function.__qualname__ += f"_{_CHECKSUM:08x}"
-    compiled = numba.njit(**_OPTIONS)(function)
+    function.__qualname__ += f"_{checksum:08x}"
+    compiled = numba.njit(**options)(function)
     if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
         keep_on_disk(compiled)
     return cast(Function, compiled)
 
 
-def inlined(function: Function) -> Function:
-    """A part of a kernel, compiled with it."""
-    options = {"no_cpython_wrapper": True, "forceinline": True, **_OPTIONS}
-    return cast(Function, numba.njit(**options)(function))
+def inlined(function: Function, options: dict[str, Any] = _OPTIONS) -> Function:
+    """A part of a kernel, compiled with it. Its plain Python form is its ``py_func``."""
+    unwrapped = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    return cast(Function, numba.njit(**unwrapped, **options)(function))

@@ -23,7 +23,7 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _wanted_threads() -> int:
+def wanted_threads() -> int:
     setting = os.environ.get("STORMFIT_THREADS", "")
     if setting and not (setting.isdecimal() and int(setting) > 0):
         raise InputError(
@@ -41,7 +41,7 @@ def computing(threads: int | None = None) -> Iterator[None]:
     if _claimed.get():
         yield
         return
-    count = threads or _wanted_threads()
+    count = threads or wanted_threads()
     with threadpool_limits(1, "blas"), ThreadPoolExecutor(count) as pool:
         tokens = _claimed.set(True), _pool.set(pool if count > 1 else None)
         try:
@@ -50,6 +50,15 @@ def computing(threads: int | None = None) -> Iterator[None]:
             _claimed.reset(tokens[0])
             _pool.reset(tokens[1])
             pool.shutdown(cancel_futures=True)
+
+
+def _forget_pool() -> None:
+    """A forked process has none of the pool's threads."""
+    _pool.set(None)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_pool)
 
 
 def each(function: Callable[[Piece], Done], pieces: Iterable[Piece]) -> list[Done]:

@@ -1,9 +1,10 @@
 """Eight numbers at a time, for the kernels whose loops are too short for the compiler to vectorise well.
 
-Lanes take +, − and *, with lanes or a number on the left. LLVM maps them to whatever vector registers the
-processor has. No index is checked, and an array's last axis must be contiguous.
+Lanes take +, −, * and /, with lanes or a number on the left. LLVM maps them to whatever vector registers
+the processor has. No index is checked, and an array's last axis must be contiguous.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -41,7 +42,9 @@ def _convert(context: Any, builder: Any, value: Any, given: Any, wanted: _Lanes)
     if not isinstance(given, _Lanes):
         number = context.cast(builder, value, given, wanted.dtype)
         return _shuffle(builder, builder.insert_element(vector(None), number, _INDEX(0)), [0] * WIDTH)
-    return value if given == wanted else builder.fpext(value, vector)
+    if given == wanted:
+        return value
+    return (builder.fpext if given.dtype.bitwidth < wanted.dtype.bitwidth else builder.fptrunc)(value, vector)
 
 
 def _pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -75,7 +78,7 @@ def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
 
 @_intrinsic
 def filled(_: Any, array: Any, number: Any) -> Any:
-    """filled(array, number): eight copies of the number, in the array's precision."""
+    """filled(array, number): eight copies of the number, or else these lanes, in the array's precision."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _convert(context, builder, arguments[1], number, signature.return_type)
@@ -119,8 +122,78 @@ def _reduction(combine: Callable[[Any, Any, Any], Any]) -> Any:
     return reduce
 
 
+class _Float:
+    """Builds arithmetic on lanes of one precision. None of it may be reordered."""
+
+    def __init__(self, context: Any, builder: Any, lanes: _Lanes) -> None:
+        self.builder, self.vector = builder, context.get_value_type(lanes)
+        self.single = lanes.dtype.bitwidth == 32
+        self.integers = ir.VectorType(ir.IntType(lanes.dtype.bitwidth), WIDTH)
+        self.mantissa_bits = self.integers([23 if self.single else 52] * WIDTH)
+
+    def number(self, value: float) -> Any:
+        return self.vector([value] * WIDTH)
+
+    def bits(self, value: Any) -> Any:
+        return self.builder.bitcast(value, self.integers)
+
+    def times_plus(self, a: Any, b: Any, c: Any) -> Any:
+        return self.builder.fadd(self.builder.fmul(a, b, flags=_FLAGS[:1]), c, flags=_FLAGS[:1])
+
+    def polynomial(self, x: Any, coefficients: list[float]) -> Any:
+        value = self.number(coefficients[-1])
+        for coefficient in coefficients[-2::-1]:
+            value = self.times_plus(value, x, self.number(coefficient))
+        return value
+
+    def call(self, name: str, x: Any) -> Any:
+        full = f"llvm.{name}.v{WIDTH}f{32 if self.single else 64}"
+        kind = ir.FunctionType(self.vector, [self.vector])
+        return self.builder.call(cgutils.get_or_insert_function(self.builder.module, kind, full), [x])
+
+
+def _exp(f: _Float, x: Any) -> Any:
+    """A power of two, times a series in the rest. The argument counts from −80 to 80."""
+    b, low, high = f.builder, f.number(-80), f.number(80)
+    x = _larger(b, low, b.select(b.fcmp_ordered(">", x, high), high, x))
+    twos = f.call("rint", b.fmul(x, f.number(1 / math.log(2))))
+    rest = f.times_plus(twos, f.number(-math.log(2)), x)
+    whole = b.fptosi(twos, ir.VectorType(_INDEX, WIDTH))
+    power = b.add(
+        b.shl(whole if f.single else b.sext(whole, f.integers), f.mantissa_bits), f.bits(f.number(1))
+    )
+    series = f.polynomial(rest, [1 / math.factorial(n) for n in range(7 if f.single else 12)])
+    return b.fmul(series, b.bitcast(power, f.vector))
+
+
+def _log(f: _Float, x: Any) -> Any:
+    """Of a positive number: its power of two, plus the series of 2·artanh for the rest."""
+    b, one = f.builder, f.number(1)
+    twos = b.ashr(b.sub(f.bits(x), f.bits(f.number(0.5**0.5))), f.mantissa_bits)
+    rest = b.bitcast(b.sub(f.bits(x), b.shl(twos, f.mantissa_bits)), f.vector)
+    s = b.fdiv(b.fsub(rest, one), b.fadd(rest, one))
+    series = f.polynomial(b.fmul(s, s), [2 / (2 * n + 1) for n in range(4 if f.single else 9)])
+    whole = b.sitofp(twos if f.single else b.trunc(twos, ir.VectorType(_INDEX, WIDTH)), f.vector)
+    return f.times_plus(whole, f.number(math.log(2)), b.fmul(s, series))
+
+
+def _lane_by_lane(function: Callable[[_Float, Any], Any]) -> Any:
+    @_intrinsic
+    def apply(_: Any, lanes: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return function(_Float(context, builder, lanes), arguments[0])
+
+        return lanes(lanes), build
+
+    return apply
+
+
 _arithmetic(operator.add, "fadd")
 _arithmetic(operator.sub, "fsub")
 _arithmetic(operator.mul, "fmul")
+_arithmetic(operator.truediv, "fdiv")
 total = _reduction(lambda builder, a, b: builder.fadd(a, b))
 largest = _reduction(_larger)
+exp, log = _lane_by_lane(_exp), _lane_by_lane(_log)
+sqrt = _lane_by_lane(lambda f, x: f.call("sqrt", x))
+positive_part = _lane_by_lane(lambda f, x: _larger(f.builder, f.number(0), x))

@@ -12,6 +12,7 @@ import typer
 from stormfit import __version__
 from stormfit.cli import batch, calibrate, events, fitting, invert, pulse, verify
 from stormfit.errors import InputError
+from stormfit.forking import allow_forking
 
 app = typer.Typer(
     add_completion=False,
@@ -86,6 +87,7 @@ def _lighten_process() -> None:
     if sys.argv[1:2] != ["batch"]:
         # lmfit loads pandas wherever it is installed, for a use that we never make. dask may need it.
         sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
+        allow_forking()
 
 
 def main() -> None:

@@ -60,7 +60,13 @@ class ModelError:
     def whiten(self, residuals: Array) -> Array:
         """[shower, value] to the same, with unit variance and no correlation."""
         shrinking = 1 - (1 + self.sizes**2) ** -0.5
-        return residuals - (residuals @ self.directions.T * shrinking) @ self.directions
+        whitened = (residuals @ self.directions.T * -shrinking) @ self.directions
+        whitened += residuals
+        return whitened
+
+    def explained(self, residuals: Array) -> Array:
+        """[shower, direction], whose squares are what whitening takes from those of the residuals."""
+        return residuals @ self.directions.T * (1 + self.sizes**-2) ** -0.5
 
 
 def _bumps(past_gcm2: Array, spacing: float) -> Array:
@@ -96,9 +102,11 @@ def _source_distortions(plan: DiscPlan, row: Array) -> Iterator[tuple[str, Array
     yield of_current("lateral", disc_by_disc(current))
     yield of_current("turn", 1j * medium * current)
     yield of_current("delay_gcm2", medium * np.gradient(current / (number + 1e-6), depth, axis=1) * number)
-    typical = number * (np.abs(current).sum(axis=1) / number.sum())[:, None]
+    # A shower's stray currents remain where a field cancels the Lorentz force.
+    (fair_current,), (fair,) = plan.grid.sources(row[None, :N_SCALARS].copy(), np.float64)
+    amounts = np.maximum(np.abs(current).sum(axis=1), np.hypot(*fair_current).sum(axis=1))
+    typical = number * (amounts / number.sum())[:, None]
     yield of_current("stray_current", np.concatenate([short * typical, 1j * short * typical]))
-    fair = plan.grid.sources(row[None, :N_SCALARS].copy(), np.float64)[1][0]
     yield of_charge("charge", disc_by_disc(np.hypot(fair, charge - fair)))
     yield of_current("asymmetry", np.concatenate([current[None], 1j * current[None]]))
 

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from stormfit.arrays import Array
 from stormfit.errors import InputError
 from stormfit.events.measurement import Measurement
-from stormfit.inference.likelihood import Likelihood
+from stormfit.inference.likelihood import Likelihood, squares
 from stormfit.inference.model_error import model_error
 from stormfit.inference.priors import JointPrior, field_priors, top_priors
 from stormfit.parallel import each
@@ -59,11 +60,19 @@ class Dataset:
         residuals = self.likelihood.residuals(comparison)
         if self.energy_prior is None:
             return residuals
+        return np.column_stack([residuals, self._energy_pulls(values, comparison.scales)])
+
+    def costs(self, values: Array, single_precision: bool = False) -> Array:
+        """The sums of the residuals' squares."""
+        comparison = self.likelihood.compare(self.expected(values, single_precision))
+        return self.likelihood.costs(comparison) + self._energy_pulls(values, comparison.scales) ** 2
+
+    def _energy_pulls(self, values: Array, scales: Array) -> Array | float:
+        if self.energy_prior is None:
+            return 0.0
         mean, sigma = self.energy_prior
         width = math.hypot(sigma / mean, energy_scatter(self.layout.family))
-        return np.column_stack(
-            [residuals, np.log(self.energies_ev(values, comparison.scales) / mean) / width]
-        )
+        return np.log(self.energies_ev(values, scales) / mean) / width
 
     def whitened(self, values: Array) -> Array:
         """The data's residuals [row, antenna] at one point, with the model's error but not the loss."""
@@ -93,7 +102,7 @@ class Problem:
     def models(self) -> list[Model]:
         return [dataset.model for dataset in self.datasets]
 
-    @property
+    @cached_property
     def n_data(self) -> int:
         return sum(dataset.likelihood.n_data for dataset in self.datasets)
 
@@ -103,20 +112,23 @@ class Problem:
         return max(1, min(_MOST_ROWS, _MOST_VALUES // self.n_data))
 
     @property
+    def wants_model_error(self) -> bool:
+        return self.run.fit.model_error and self.layouts[0].family.cloud.calibrated
+
+    @property
     def lacks_model_error(self) -> bool:
         """Whether the run asks for the model's error, and ``about`` has yet to bring it in."""
-        wanted = self.run.fit.model_error and self.layouts[0].family.cloud.calibrated
-        return wanted and self.datasets[0].likelihood.model_error is None
+        return self.wants_model_error and self.datasets[0].likelihood.model_error is None
 
     @property
     def log_determinant(self) -> float:
-        """What the width of the model's error adds to −2 ln L. It counts only between hypotheses."""
+        """What the width of the model's error adds to −2 ln L. It counts between minima."""
         errors = (dataset.likelihood.model_error for dataset in self.datasets)
         return sum(error.log_determinant for error in errors if error)
 
     def about(self, x: Array) -> "Problem":
         """The problem with the model's error as it is about this point, if the run asks for that error."""
-        if not (self.lacks_model_error or self.datasets[0].likelihood.model_error):
+        if not self.wants_model_error:
             return self
         return replace(self, datasets=tuple(d.about(self.space.values(x)) for d in self.datasets))
 
@@ -124,17 +136,21 @@ class Problem:
         """[point, value]: the data's, then the priors'."""
         values = self.space.values(x)
         blocks = [dataset.residuals(values, single_precision) for dataset in self.datasets]
-        if self.space.has_priors:
-            blocks.append(self.space.prior_residuals(x))
-        blocks += [prior.residuals(self.space, values) for prior in self.priors]
-        return blocks[0] if len(blocks) == 1 else np.hstack(blocks)
+        blocks += self._prior_residuals(x, values)
+        return blocks[0] if len(blocks) == 1 else np.concatenate(blocks, axis=1)
+
+    def _prior_residuals(self, x: Array, values: Array) -> list[Array]:
+        own = [self.space.prior_residuals(x)] if self.space.has_priors else []
+        return own + [prior.residuals(self.space, values) for prior in self.priors]
 
     def cost(self, x: Array, single_precision: bool = False) -> Array:
         """−2 ln of the likelihood times the Gaussian priors, for any number of points."""
 
         def piece(start: int) -> Array:
-            residuals = self.residuals(x[start : start + self.batch], single_precision)
-            return np.einsum("ij,ij->i", residuals, residuals)
+            values = self.space.values(some := x[start : start + self.batch])
+            costs = sum(dataset.costs(values, single_precision) for dataset in self.datasets)
+            priors = np.concatenate([some[:, :0], *self._prior_residuals(some, values)], axis=1)
+            return costs + squares(priors)
 
         cost = np.concatenate([np.empty(0), *each(piece, range(0, len(x), self.batch))])
         return np.where(np.isfinite(cost), cost, np.inf)
@@ -143,13 +159,15 @@ class Problem:
         """Of the data alone, and with the plain residuals whatever the loss."""
         return float(sum((dataset.whitened(self.space.values(x)) ** 2).sum() for dataset in self.datasets))
 
-    def energies(self, values: Array) -> dict[str, Array]:
+    def energies(self, values: Array, single_precision: bool = False) -> dict[str, Array]:
         """Each event's energy, where its data have absolute units. This takes a footprint for each point."""
         out = {}
         for number, dataset in enumerate(self.datasets):
             if dataset.measures_energy:
                 pieces = np.split(values, range(self.batch, len(values), self.batch))
-                scales = [dataset.likelihood.compare(dataset.expected(piece)).scales for piece in pieces]
+                scales = [
+                    dataset.likelihood.compare(dataset.expected(p, single_precision)).scales for p in pieces
+                ]
                 out[f"{owner_of(number, self.joint)}energy_ev"] = dataset.energies_ev(
                     values, np.hstack(scales)
                 )
@@ -190,6 +208,16 @@ class Problem:
             replace(dataset, model=model) for dataset, model in zip(self.datasets, models, strict=True)
         )
         return replace(self, datasets=tuple(datasets))
+
+    def imitated(self, accuracy: float, x: Array) -> "Problem":
+        """``coarsened``, and corrected so that it has this problem's residuals at this point."""
+        if (coarse := self.coarsened(accuracy)) is self:
+            return self
+        values, datasets = self.space.values(x[None]), []
+        for pair in zip(self.datasets, coarse.datasets, strict=True):
+            right, rough = (d.likelihood.compare(d.expected(values)).residuals[0] for d in pair)
+            datasets.append(replace(pair[1], likelihood=replace(pair[1].likelihood, offsets=right - rough)))
+        return replace(coarse, datasets=tuple(datasets))
 
     def thinned(self, most: int, rng: np.random.Generator) -> "Problem":
         """The same with at most this many antennas in each event, the brighter ones more often."""

@@ -119,7 +119,7 @@ class Target:
     def about(self, point: Array) -> "Target":
         """With the model's error as it is about this point, if the run asks for that error."""
         problem, values = self.problem, self.values(point[None])[0]
-        if not (problem.run.fit.model_error and problem.run.cloud.calibrated):
+        if not problem.wants_model_error:
             return self
         return Target(replace(problem, datasets=tuple(d.about(values) for d in problem.datasets)), self.prior)
 

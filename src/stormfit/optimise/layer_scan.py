@@ -5,13 +5,14 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from stormfit.inference.problem import Problem
-from stormfit.optimise.minima import LocalMinimum, minimise
+from stormfit.optimise.minima import LocalMinimum, finished, locate, retried
 from stormfit.optimise.starts import Values, layers_of, with_idle_layer, without_each_layer
 from stormfit.progress import Progress, silent
 
 _PARENTS = 3
 _SPLITS = 6
-_BETTER = 0.05
+# A gain counts from this size on. With the model's error about each minimum, costs are less sharply defined.
+_BETTER, _BETTER_SCORE = 0.05, 1.0
 
 
 def _grown(values: Values, problem: Problem, rng: np.random.Generator) -> Values:
@@ -46,12 +47,14 @@ def climb(
 
     def retry(i: int, seeds: list[Values]) -> bool:
         before = found[counts[i]][0].cost
-        found[counts[i]] = minimise(problems[counts[i]], rng, known(counts[i]) + seeds, count=0)
-        return found[counts[i]][0].cost < before - _BETTER
+        found[counts[i]] = retried(problems[counts[i]], rng, found[counts[i]], seeds)
+        return found[counts[i]][0].cost < before - (
+            _BETTER_SCORE if problems[counts[i]].wants_model_error else _BETTER
+        )
 
     for i, layers in enumerate(counts):
         progress("Scanning layers", i / (len(counts) + 1))
-        found[layers] = minimise(problems[layers], rng, first_seeds(layers) + from_below(i))
+        found[layers] = locate(problems[layers], rng, first_seeds(layers) + from_below(i))
     improved = set()
     for i in reversed(range(len(counts) - 1)):
         parents = known(counts[i + 1])[:_PARENTS]
@@ -62,4 +65,4 @@ def climb(
         if (rises or i - 1 in improved) and retry(i, from_below(i)):
             improved.add(i)
     progress("Scanning layers", 1.0)
-    return found
+    return {layers: finished(problems[layers], minima) for layers, minima in found.items()}

@@ -29,7 +29,7 @@ def _open_directions(problem: Problem, x: Array) -> Array:
     return directions[np.count_nonzero(sizes > 1e-9) :].T
 
 
-def _minimise(problem: Problem, start: Array, directions: Array) -> Array:
+def _minimise(problem: Problem, start: Array, directions: Array, tolerance: float) -> Array:
     import lmfit
 
     space = problem.space
@@ -54,12 +54,12 @@ def _minimise(problem: Problem, start: Array, directions: Array) -> Array:
     minimizer = lmfit.Minimizer(residuals, parameters, scale_covar=False, calc_covar=False)
     unit = np.ones(directions.shape[1])
     result = minimizer.leastsq(
-        Dfun=jacobian, max_nfev=_MOST_CALLS, ftol=1e-9, xtol=1e-9, factor=0.3, diag=unit
+        Dfun=jacobian, max_nfev=_MOST_CALLS, ftol=tolerance, xtol=1e-9, factor=0.3, diag=unit
     )
     return point(result.params)
 
 
-def polish(problem: Problem, x: Array) -> tuple[Array, float, bool]:
+def polish(problem: Problem, x: Array, settled: float = _SETTLED) -> tuple[Array, float, bool]:
     """The minimum near an allowed point, its cost, and whether the steps came to rest."""
     cost = float(problem.cost(x[None])[0])
     for _ in range(_MOST_ROUNDS):
@@ -67,10 +67,12 @@ def polish(problem: Problem, x: Array) -> tuple[Array, float, bool]:
         if not directions.size:
             return x, cost, True
         with np.errstate(all="ignore"):  # lmfit's own error bars, which go unused, may be undefined
-            new = _minimise(problem, x, directions)
+            new = _minimise(
+                problem, x, directions, 1e-9 if settled <= _SETTLED else 0.1 * settled / max(cost, 1)
+            )
         gain = cost - float(problem.cost(new[None])[0])
         if gain > 0:
             x, cost = new, cost - gain
-        if gain < _SETTLED + 1e-6 * cost:
+        if gain < settled + 1e-6 * cost:
             return x, cost, True
     return x, cost, False

@@ -13,6 +13,7 @@ from stormfit.arrays import Array
 from stormfit.inference.priors import limited_by_runaway
 from stormfit.inference.problem import Problem
 from stormfit.optimise.batched_lm import Points, descend
+from stormfit.optimise.search import SEARCH_ACCURACY
 from stormfit.shower.field import runaway_kvm
 
 # The data allow a strength whose cost is within this of the least. That is 2σ, or 97.7% on one side.
@@ -90,5 +91,8 @@ def lower_bounds(problem: Problem, best: Array) -> dict[str, float]:
     """
     walls = tuple(prior for prior in problem.priors if not all("field_kvm" in name for name in prior.names))
     by_data = replace(problem, priors=walls)
-    bounds = {name: _lower_bound(by_data, name, best) for name in fitted_strengths(problem)}
+    names = fitted_strengths(problem)
+    if names and problem.wants_model_error:  # which hides the errors of a coarse cache
+        by_data = by_data.imitated(SEARCH_ACCURACY, best)
+    bounds = {name: _lower_bound(by_data, name, best) for name in names}
     return {name: bound for name, bound in bounds.items() if bound is not None}

@@ -35,6 +35,7 @@ class Space:
     def __init__(self, specs: Sequence[Spec], stack: Sequence[str], gap_km: float) -> None:
         self.specs = {spec.name: spec for spec in specs}
         self.names = list(self.specs)
+        self._columns = {name: column for column, name in enumerate(self.names)}
         self.stack, self.gap_km = list(stack), gap_km
         self.free = [spec.name for spec in self.specs.values() if spec.free]
         self.notes = [spec.note for spec in self.specs.values() if spec.note]
@@ -62,7 +63,7 @@ class Space:
             close = difflib.get_close_matches(name, self.names, 1)
             remedy = f"did you mean '{close[0]}'?" if close else f"the names are {', '.join(self.names)}"
             raise InputError(f"there is no parameter '{name}'; {remedy}")
-        return self.names.index(name)
+        return self._columns[name]
 
     def _tie_up(self) -> None:
         """All values are x @ gain + offset. A tied parameter's limits pass to the one that it follows."""

@@ -6,12 +6,10 @@ cached name. They allocate nothing, which lets them do without numba's reference
 
 import zlib
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
-import numba
-
+from stormfit import jit
 from stormfit.jit import SHARED_FILES, Function
-from stormfit.jit_cache import keep_on_disk
 
 CASCADE_FILES = tuple(
     Path(__file__).parent / f"{name}.py"
@@ -26,15 +24,8 @@ _OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "nogil": T
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, and keep the result on disk wherever a folder can be written."""
-    function.__qualname__ += f"_{_CHECKSUM:08x}"
-    compiled = numba.njit(**_OPTIONS)(function)
-    if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
-        keep_on_disk(compiled)
-    return cast(Function, compiled)
+    return jit.kernel(function, _OPTIONS, _CHECKSUM)
 
 
 def part(function: Function) -> Function:
-    """A part of a kernel, compiled with it. Its plain Python form is its ``py_func``."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True, **_OPTIONS}
-    return cast(Function, numba.njit(**options)(function))
+    return jit.inlined(function, _OPTIONS)

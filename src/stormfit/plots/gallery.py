@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from stormfit.errors import InputError
 from stormfit.events.measurement import Measurement
+from stormfit.forking import shared
 from stormfit.io.atomic import replacing
 from stormfit.plots.bands import plot_bands
 from stormfit.plots.corner import corner_groups, plot_corner
@@ -128,12 +129,19 @@ def _uncollected() -> Iterator[None]:
             gc.enable()
 
 
+def _drawn(draw: Callable[[], Figure]) -> bytes:
+    with _uncollected():
+        return png(draw())
+
+
 def write_figures(thing: Result | Scan | Posterior | Verification | Inversion, folder: Path) -> list[Path]:
     """Write every plot as a PNG file, in the order in which a report shows them."""
     folder.mkdir(parents=True, exist_ok=True)
-    paths = []
-    for kind, draw in _drawings(thing).items():
-        paths.append(folder / f"{kind}.png")
-        with _uncollected(), styled(), replacing(paths[-1]) as scratch:
-            scratch.write_bytes(png(draw()))
+    drawings = _drawings(thing)
+    with styled():
+        pictures = shared([partial(_drawn, draw) for draw in drawings.values()])
+    paths = [folder / f"{kind}.png" for kind in drawings]
+    for path, picture in zip(paths, pictures, strict=True):
+        with replacing(path) as scratch:
+            scratch.write_bytes(picture)
     return paths

@@ -14,6 +14,7 @@ from stormfit.jit import kernel
 from stormfit.radio.observation import METRES_PER_NS, gauss_panels
 from stormfit.shower import pancake
 from stormfit.shower.clouds.pancake_cloud import PancakeCloud
+from stormfit.shower.inline import cubic_weights
 from stormfit.shower.shower import Shower
 
 _CLOUD_RADIUS_M = 10_000.0
@@ -88,11 +89,10 @@ def _sources(
     place = (logs - lowest) / _LOG_THICKNESS_STEP
     first = place[0].astype(np.int64) - 1
     t = place - first
-    cubics = [-(t - 1) * (t - 2) * (t - 3), 3 * t * (t - 2) * (t - 3), -3 * t * (t - 1) * (t - 3)]
     lateral = (
         cloud.lateral(radii, shower.cloud.moliere_radius(shower.distance_to_max_m)) / radii * rings * d_ring
     )
-    on, outer, inner = np.stack([*cubics, t * (t - 1) * (t - 2)], axis=-1) / 6 * lateral[..., None, None]
+    on, outer, inner = np.stack(cubic_weights(t), axis=-1) * lateral[..., None, None]
     slope = (outer - inner) / (radii[1] - radii[2])[:, None, None]
     transverse = on * currents.transverse[:, None]
     shares = np.stack([transverse.real, transverse.imag, slope * currents.charge[:, None]], axis=-1)

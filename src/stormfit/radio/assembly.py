@@ -1,16 +1,18 @@
 """From a ray cache's output to what is observed at the antennas."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from stormfit.arrays import Array
-from stormfit.radio.cache import output_order
+from stormfit.radio.cache import RayCache, output_order
+from stormfit.radio.cones import add_cone
 from stormfit.radio.dipole_powers import dipole_powers
 from stormfit.radio.observation import METRES_PER_NS, gauss_panels, polarised
-from stormfit.radio.plan import RADIUS_OFFSET_M, Plan
+from stormfit.radio.plan import RADIUS_OFFSET_M
 from stormfit.radio.stokes import whole_trace
 from stormfit.radio.window import margin, windowed
 from stormfit.shower.family import CORE_X, CORE_Y
@@ -23,54 +25,82 @@ _PANEL_MHZ = 5.0
 _DELAYS_US = np.linspace(-0.3, 0.3, 301)
 
 
-def assembly_for(plan: Plan, modes: Array, counts: Array) -> "Assembly":
+# What ``Plan.sources`` gives.
+Sources = tuple[Array, Array, Array]
+
+
+def assembly_for(cache: RayCache) -> "Assembly":
     """The assembly that gives what the plan's observation asks for."""
-    return (DipoleAssembly if plan.observation.response else Assembly)(plan, modes, counts)
+    return (DipoleAssembly if cache.plan.observation.response else Assembly)(cache)
 
 
 class Assembly:
-    """Stokes parameters from the amplitudes of a cache's ``modes``, in the amplitudes' precision."""
+    """Stokes parameters from the sources, in the sources' precision."""
 
-    def __init__(self, plan: Plan, modes: Array, counts: Array) -> None:
-        self.plan, self.modes, self.counts = plan, modes, counts
-        self.block_ends = 2 * WIDTH * np.cumsum(counts)
-        self._radial_grid = RADIUS_OFFSET_M, plan.radius_step
-        self._oversampling = max(5 * plan.fineness, 4)
+    QUANTITIES = 4
 
-    def __call__(self, transverse: Array, charge: Array, rows: Array, x_m: Array, y_m: Array) -> Array:
-        """[row, (I, Q, U, V), antenna]. Of the rows, only the cores count.
+    def __init__(self, cache: RayCache, whole: "Assembly | None" = None) -> None:
+        self.cache, self.plan, self._whole = cache, cache.plan, whole or self
+        self._radial_grid = RADIUS_OFFSET_M, self.plan.radius_step
+        self._oversampling = max(5 * self.plan.fineness, 4)
+        self._uphill = self.plan.family.frame.uphill
 
-        The amplitudes may stop after any block of radii that lies beyond the antennas.
-        """
-        out, counts = np.empty((len(rows), 4, len(x_m))), self._counts_for(charge)
-        rest = rows, x_m, y_m, *self._radial_grid, out
+    def out_to(self, blocks: int) -> "Assembly":
+        """A faster one, for antennas that lie within so many blocks of radii."""
+        return self if blocks == self.cache.counts.shape[1] else type(self)(self.cache.out_to(blocks), self)
+
+    def __call__(self, sources: Sources, rows: Array, x_m: Array, y_m: Array) -> Array:
+        """[row, quantity, antenna]. Of the rows, only the cores count."""
         if self.plan.observation.window_ns:
-            pulses = self._pulses_for(charge)
-            windowed(transverse, charge, counts, pulses, self._half_window(self._oversampling), *rest)
-        else:
-            whole_trace(transverse, charge, counts, *rest)
+            return self._in_time(windowed, sources, rows, x_m, y_m)
+        out, cones = np.empty((len(rows), 4, len(x_m))), (self.cache.counts, self.plan.slopes, self._uphill)
+        whole_trace(*self._amplitudes(sources), *cones, rows, x_m, y_m, *self._radial_grid, out)
         return out
 
-    def _counts_for(self, amplitudes: Array) -> Array:
-        return self.counts[: 1 + np.searchsorted(self.block_ends, amplitudes.shape[1])]
+    def _amplitudes(self, sources: Sources) -> tuple[Array, Array]:
+        transverse, charge, weights = sources
+        return self.cache.transverse(transverse, weights), self.cache.charge(charge, weights)
 
-    def _pulses_for(self, amplitudes: Array) -> Array:
-        pulses = self._single_pulses if amplitudes.dtype == np.float32 else self._pulses
-        return pulses[: WIDTH * len(self._counts_for(amplitudes))]
+    def _by_cone(self, sources: Sources) -> list[tuple[Array, Array]]:
+        ends = 2 * WIDTH * self.cache.counts.sum(axis=1).cumsum()[:-1]
+        parts = (map(np.ascontiguousarray, np.split(a, ends, axis=1)) for a in self._amplitudes(sources))
+        return list(zip(*parts, strict=True))
 
-    def peak_power(self, transverse: Array, charge: Array, row: Array, x_m: float, y_m: float) -> float:
+    def _on_the_ground(self, cones: list[Array], rows: Array, x_m: Array, y_m: Array) -> Array:
+        if len(cones) == 1:
+            return cones[0]
+        out = np.zeros_like(cones[0])
+        for number, values in enumerate(cones):
+            add_cone(values, number, self.plan.slopes, self._uphill, rows, x_m, y_m, out)
+        return out
+
+    def _in_time(
+        self, fill: Callable[..., None], sources: Sources, rows: Array, x_m: Array, y_m: Array
+    ) -> Array:
+        """By a kernel that follows the pulses. Each cone has its own peaks, so it is assembled alone."""
+        pulses = self._whole._single_pulses if sources[0].dtype == np.float32 else self._whole._pulses
+        rest = self._half_window(self._oversampling), rows, x_m, y_m, *self._radial_grid
+        cones = []
+        for amplitudes, counts, own in zip(self._by_cone(sources), self.cache.counts, pulses, strict=True):
+            cones.append(np.empty((len(rows), self.QUANTITIES, len(x_m))))
+            fill(*amplitudes, counts, own[: WIDTH * len(counts)], *rest, cones[-1])
+        return self._on_the_ground(cones, rows, x_m, y_m)
+
+    def peak_power(self, sources: Sources, rows: Array, x_m: float, y_m: float) -> float:
         """The largest sum of both analytic signals' squares at one antenna, in the output's unit per µs."""
-        n_radii, _, n_modes = self.modes.shape
-        parts = np.zeros((3, n_radii, n_modes, 2))
-        parts[:, *output_order(self.counts)] = np.vstack([transverse, charge])
         frequencies, weights, spectra = self._spectra
-        x, y = np.array([x_m - row[CORE_X]]), np.array([y_m - row[CORE_Y]])
+        x, y = x_m - rows[:, CORE_X], y_m - rows[:, CORE_Y]
         waves = self._waves(frequencies, weights, oversampling=32)
-        peaks = [
-            (np.abs(self._received(polarised(s[:, None], x, y)[:, 0]) @ waves) ** 2).sum(axis=0).max()
-            for s in (parts @ [1, 1j]).transpose(1, 0, 2) @ spectra
-        ]
-        return float(np.interp(np.hypot(x, y)[0], self.plan.radii_m, peaks))
+        cones = []
+        for amplitudes, counts, own in zip(self._by_cone(sources), self.cache.counts, spectra, strict=True):
+            parts = np.zeros((3, *own.shape[:2], 2))
+            parts[:, *output_order(counts)] = np.vstack(amplitudes)
+            peaks = [
+                (np.abs(self._received(polarised(s[:, None], x, y)[:, 0]) @ waves) ** 2).sum(axis=0).max()
+                for s in (parts @ [1, 1j]).transpose(1, 0, 2) @ own
+            ]
+            cones.append(np.interp(np.hypot(x, y), self.plan.radii_m, peaks).reshape(1, 1, 1))
+        return float(self._on_the_ground(cones, rows, np.array([x_m], float), np.array([y_m], float)).item())
 
     def _received(self, field: Array) -> Array:
         """The two signals [signal, frequency] that the field [axis, frequency] gives."""
@@ -83,12 +113,12 @@ class Assembly:
 
     @property
     def _spectra(self) -> tuple[Array, Array, Array]:
-        """Frequencies, their weights, and the modes [radius, mode, frequency], timed from the pulse."""
+        """Frequencies, their weights, and the modes [cone, radius, mode, frequency], timed from the pulse."""
         plan, axis = self.plan, self.plan.family.axis
         source = max(float(axis.distance_at_depth(_CLOCK_DEPTH_GCM2)), 3000.0)
         delay_m = (1 + axis.mean_refractivity(source)) * np.hypot(source, plan.radii_m) - source
         clock = np.exp(2j * np.pi * np.outer(delay_m / METRES_PER_NS / 1000, plan.frequencies_mhz))
-        spectra = self.modes.transpose(0, 2, 1) * (clock / np.sqrt(plan.weights_mhz))[:, None]
+        spectra = self.cache.modes.swapaxes(2, 3) * (clock / np.sqrt(plan.weights_mhz))[:, None]
         return plan.frequencies_mhz, plan.weights_mhz, spectra
 
     def _waves(self, frequencies: Array, weights: Array, oversampling: float) -> Array:
@@ -109,7 +139,7 @@ class Assembly:
     @cached_property
     def _pulses(self) -> Array:
         signals = self._samples(*self._spectra)
-        return np.stack([signals.real, signals.imag], axis=2)
+        return np.stack([signals.real, signals.imag], axis=3)
 
     @cached_property
     def _single_pulses(self) -> Array:
@@ -119,13 +149,10 @@ class Assembly:
 class DipoleAssembly(Assembly):
     """The powers of two dipoles. Their response weighs each frequency, so it enters before any sum."""
 
-    def __call__(self, transverse: Array, charge: Array, rows: Array, x_m: Array, y_m: Array) -> Array:
-        """[row, dipole, antenna]."""
-        out = np.empty((len(rows), 2, len(x_m)))
-        counts, pulses = self._counts_for(charge), self._pulses_for(charge)
-        half = self._half_window(self._oversampling)
-        dipole_powers(transverse, charge, counts, pulses, half, rows, x_m, y_m, *self._radial_grid, out)
-        return out
+    QUANTITIES = 2
+
+    def __call__(self, sources: Sources, rows: Array, x_m: Array, y_m: Array) -> Array:
+        return self._in_time(dipole_powers, sources, rows, x_m, y_m)
 
     @cached_property
     def _quadrature(self) -> tuple[Array, Array]:
@@ -168,8 +195,8 @@ class DipoleAssembly(Assembly):
     @cached_property
     def _pulses(self) -> Array:
         frequencies, weights, spectra = self._spectra
-        voltages = spectra[:, :, None, None] * self._response
+        voltages = spectra[..., None, None, :] * self._response
         # Over the whole trace the frequencies can stand in for the times, by Parseval's theorem.
         windowed = self.plan.observation.window_ns
         signals = self._samples(frequencies, weights, voltages) if windowed else voltages * np.sqrt(weights)
-        return np.stack([signals.real, signals.imag], axis=4).reshape(*signals.shape[:3], 4, -1)
+        return np.stack([signals.real, signals.imag], axis=5).reshape(*signals.shape[:4], 4, -1)

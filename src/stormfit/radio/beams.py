@@ -18,6 +18,7 @@ import numpy as np
 from stormfit.arrays import Array
 from stormfit.jit import inlined, kernel
 from stormfit.radio.rays import FADE_SLOPE
+from stormfit.shower.inline import cubic_shares, parabola
 
 # On the axis itself a ray would have no length where the shower lands.
 _LEAST_RADIUS_M = 0.05
@@ -60,13 +61,6 @@ def _complex_exp(real: float, imag: float) -> tuple[float, float]:
     for _ in range(4):
         a, b = a * a - b * b, 2 * a * b
     return a, b
-
-
-@inlined
-def _parabola(x: float, xs: Array, ys: Array) -> float:
-    slope = (ys[1] - ys[0]) / (xs[1] - xs[0])
-    bend = ((ys[2] - ys[1]) / (xs[2] - xs[1]) - slope) / (xs[2] - xs[0])
-    return float(ys[0] + (x - xs[0]) * (slope + (x - xs[1]) * bend))
 
 
 @inlined
@@ -115,15 +109,9 @@ def _integrate(
                 weight = length / 2
                 if delay > half_faded - 5 * width_m:
                     weight *= math.erfc((delay - half_faded) / (width_m * math.sqrt(2))) / 2
-                slowed = delay + _parabola(z, zeta, refractivity) * path
-                _beams(lanes, path, radius / path, slowed, _parabola(z, zeta, thinness), beams)
-                t = cell - first + _parabola(z, zeta, positions)
-                shares = (
-                    -(t - 1) * (t - 2) * (t - 3) / 6,
-                    t * (t - 2) * (t - 3) / 2,
-                    -t * (t - 1) * (t - 3) / 2,
-                    t * (t - 1) * (t - 2) / 6,
-                )
+                slowed = delay + parabola(z, zeta, refractivity) * path
+                _beams(lanes, path, radius / path, slowed, parabola(z, zeta, thinness), beams)
+                shares = cubic_shares(cell - first + parabola(z, zeta, positions))
                 for p in range(4):
                     share, target = weight * shares[p], total[first + p].reshape(-1)
                     for i in range(len(flat)):

@@ -5,7 +5,7 @@ fixed seed, from all that the plan allows, so the cache depends on no fitted val
 """
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,15 +28,26 @@ _CHUNK_BYTES = 30e6
 class RayCache:
     """At each radius, the spectrum times the root of the quadrature weight is ``modes`` @ the chains' output.
 
-    The modes are orthonormal, so a sum over them is the integral over the band. The radii of the plan's
-    cones follow one another.
+    The modes are orthonormal, so a sum over them is the integral over the band.
     """
 
     plan: Plan
     transverse: Chain
     charge: Chain
-    modes: Array  # [radius, frequency, mode]
-    counts: Array  # how many modes each block of radii has
+    modes: Array  # [cone, radius, frequency, mode]
+    counts: Array  # how many modes each [cone, block of radii] has
+
+    def out_to(self, blocks: int) -> "RayCache":
+        """The smaller cache that has only the first blocks of radii."""
+        kept = np.broadcast_to(np.arange(self.counts.shape[1]) < blocks, self.counts.shape)
+        outputs = np.flatnonzero(np.repeat(kept.ravel(), 2 * WIDTH * self.counts.ravel()))
+        return replace(
+            self,
+            transverse=self.transverse.giving(outputs),
+            charge=self.charge.giving(outputs),
+            modes=self.modes[:, : WIDTH * blocks],
+            counts=self.counts[:, :blocks].copy(),
+        )
 
 
 def output_order(counts: Array) -> Array:
@@ -187,4 +198,5 @@ def build_cache(plan: Plan) -> RayCache:
         return Chain(*(np.ascontiguousarray(matrix, np.float32) for matrix in (first, middle, last)))
 
     transverse, charge = each(compress, range(2))
-    return RayCache(plan, transverse, charge, modes, counts)
+    cones = len(plan.slopes), -1
+    return RayCache(plan, transverse, charge, modes.reshape(*cones, *modes.shape[1:]), counts.reshape(cones))

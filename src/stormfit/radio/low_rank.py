@@ -1,7 +1,6 @@
 """A compressed linear map: three small matrices, applied one after another."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -25,16 +24,19 @@ class Chain:
     middle: Array
     last: Array
 
-    def __call__(self, sources: Array, weights: Array, parts: Sequence[slice]) -> list[Array]:
-        """sources[shower and component, :] and weights[shower, cloud] to these parts of the outputs."""
+    def giving(self, outputs: Array) -> "Chain":
+        """The chain that gives only these outputs."""
+        return replace(self, last=np.ascontiguousarray(self.last[:, outputs]))
+
+    def __call__(self, sources: Array, weights: Array) -> Array:
+        """sources[shower and component, :] and weights[shower, cloud] to the outputs."""
         if sources.dtype == np.float64:
-            whole = _apply(sources, weights, *self._strips)
-            return [np.ascontiguousarray(whole[:, part]) for part in parts]
+            return _apply(sources, weights, *self._strips)
         reduced = sources @ self.first
         if weights.shape[1] > 1:
             by_cloud = (reduced @ self.middle).reshape(len(weights), -1, weights.shape[1], len(self.last))
             reduced = (weights.astype(np.float32)[:, None, None] @ by_cloud).reshape(len(sources), -1)
-        return [reduced @ self.last[:, part] for part in parts]
+        return reduced @ self.last
 
     @cached_property
     def _strips(self) -> tuple[Array, ...]:

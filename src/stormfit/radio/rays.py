@@ -15,6 +15,7 @@ from stormfit.arrays import Array
 from stormfit.jit import inlined, kernel
 from stormfit.parallel import each
 from stormfit.shower.grid import CurrentGrid
+from stormfit.shower.inline import cubic_shares, parabola
 
 # The delay at which rays are faded to half grows by this much for each metre of distance.
 FADE_SLOPE = 0.04
@@ -89,12 +90,6 @@ def _phasors(wavenumbers: Array, delay: float, real: Array, imag: Array) -> None
         real[i], imag[i] = c * c - s * s, 2 * c * s
 
 
-@inlined
-def _parabola(x: float, x0: float, x1: float, x2: float, y0: float, y1: float, y2: float) -> float:
-    slope = (y1 - y0) / (x1 - x0)
-    return y0 + (x - x0) * (slope + (x - x1) * ((y2 - y1) / (x2 - x1) - slope) / (x2 - x0))
-
-
 @kernel
 def _integrate(
     piece: int,
@@ -128,18 +123,12 @@ def _integrate(
                 for g in range(3):
                     delay = d * math.exp(-tau - length * _GAUSS_NODES[g])
                     z = (d * d / delay - delay) / 2
-                    excess = _parabola(z, z0, z1, z2, n0, n1, n2)
+                    excess = parabola(z, (z0, z1, z2), (n0, n1, n2))
                     weight = length * _GAUSS_WEIGHTS[g] * edge[j] / (1 + excess)
                     if delay > half_faded - 5 * width_m:
                         weight *= math.erfc((delay - half_faded) / (width_m * math.sqrt(2))) / 2
                     _phasors(wavenumbers, delay + excess * (z + delay), real, imag)
-                    t = cell - first + _parabola(z, z0, z1, z2, 0.0, 0.5, 1.0)
-                    shares = (
-                        -(t - 1) * (t - 2) * (t - 3) / 6,
-                        t * (t - 2) * (t - 3) / 2,
-                        -t * (t - 1) * (t - 3) / 2,
-                        t * (t - 1) * (t - 2) / 6,
-                    )
+                    shares = cubic_shares(cell - first + parabola(z, (z0, z1, z2), (0.0, 0.5, 1.0)))
                     for p in range(4):
                         share, target = weight * shares[p], total[first + p]
                         for i in range(2 * n_k):

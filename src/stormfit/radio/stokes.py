@@ -3,8 +3,9 @@
 The spectra oscillate with radius, but their nine products, xx, yy, rr, and the real and imaginary parts of
 xy*, xr* and yr*, are smooth. So it is the products that are splined.
 
-The modes come as transverse[shower and (x, y), :] and charge[shower, :]. The last axis runs over blocks of
-eight radii, the ``counts[block]`` modes of each, the real and the imaginary part, and the block's radii.
+The modes come as transverse[shower and (x, y), :] and charge[shower, :]. The last axis runs over the cones,
+their blocks of eight radii, the ``counts[cone, block]`` modes of each, the real and the imaginary part, and
+the block's radii.
 """
 
 import math
@@ -106,11 +107,46 @@ def keep_physical(stokes: Array) -> None:
         i[a] = i[a] if i[a] > least else least
 
 
+@inlined
+def _fill_products(
+    transverse: Array, charge: Array, b: int, counts: Array, work: Array, spline: Array
+) -> None:
+    """Fill spline[radius + 1, cone and product] for shower b. A cone takes sixteen columns."""
+    zero, j = filled(charge, 0.0), 0
+    for cone in range(len(counts)):
+        for block in range(counts.shape[1]):
+            p: tuple[Any, ...] = zero, zero, zero, zero, zero, zero, zero, zero, zero
+            for _ in range(counts[cone, block]):
+                ex, ix = load(transverse, (2 * b, j)), load(transverse, (2 * b, j + WIDTH))
+                ey, iy = load(transverse, (2 * b + 1, j)), load(transverse, (2 * b + 1, j + WIDTH))
+                p = add_products(ex, ix, ey, iy, load(charge, (b, j)), load(charge, (b, j + WIDTH)), p)
+                j += 2 * WIDTH
+            for c in range(9):
+                store(work, (c, 0), p[c])
+            for i in range(WIDTH):
+                radius, column = np.uint64(block * WIDTH + i + 1), np.uint64(2 * WIDTH * cone)
+                for c in range(9):
+                    spline[radius, column + np.uint64(c)] = work[c, i]
+
+
+@inlined
+def _to_newton_form(spline: Array, slopes: Array) -> None:
+    """Turn the values on the cones into their divided differences in the slope."""
+    for order in range(1, len(slopes)):
+        for cone in range(len(slopes) - 1, order - 1, -1):
+            inverse = filled(spline, 1 / (slopes[cone] - slopes[cone - order]))
+            for i in range(1, len(spline) - 1):
+                for j in range(2 * WIDTH * cone, 2 * WIDTH * (cone + 1), WIDTH):
+                    store(spline, (i, j), inverse * (load(spline, (i, j)) - load(spline, (i, j - 2 * WIDTH))))
+
+
 @kernel
 def whole_trace(
     transverse: Array,
     charge: Array,
     counts: Array,
+    slopes: Array,
+    uphill: Array,
     rows: Array,
     x: Array,
     y: Array,
@@ -118,33 +154,34 @@ def whole_trace(
     spacing: float,
     out: Array,
 ) -> None:
-    """Fill out[shower, Stokes, antenna]."""
-    n_radii = WIDTH * len(counts)
-    products = np.empty((9, WIDTH), charge.dtype)
-    spline = np.zeros((n_radii + 2, 2 * WIDTH))
-    places, local = np.empty((3, len(x))), np.empty(2 * WIDTH)
-    zero = filled(charge, 0.0)
+    """Fill out[shower, Stokes, antenna], interpolating between the cones to each antenna's slope.
+
+    An antenna lies up the axis by ``uphill`` times its position from the core.
+    """
+    n_radii, last = WIDTH * counts.shape[1], len(slopes) - 1
+    work = np.empty((9, WIDTH), charge.dtype)
+    spline = np.zeros((n_radii + 2, 2 * WIDTH * len(slopes)), charge.dtype)
+    places, local = np.empty((3, len(x))), np.empty((len(x), 2 * WIDTH), charge.dtype)
+    up_x, up_y = uphill[0], uphill[1]
     for b in range(len(rows)):
-        j = 0
-        for block in range(len(counts)):
-            p: tuple[Any, ...] = zero, zero, zero, zero, zero, zero, zero, zero, zero
-            for _ in range(counts[block]):
-                ex, ix = load(transverse, (2 * b, j)), load(transverse, (2 * b, j + WIDTH))
-                ey, iy = load(transverse, (2 * b + 1, j)), load(transverse, (2 * b + 1, j + WIDTH))
-                p = add_products(ex, ix, ey, iy, load(charge, (b, j)), load(charge, (b, j + WIDTH)), p)
-                j += 2 * WIDTH
-            for c in range(9):
-                store(products, (c, 0), p[c])
-            for i in range(WIDTH):
-                for c in range(9):
-                    spline[block * WIDTH + i + 1, c] = products[c, i]
+        _fill_products(transverse, charge, b, counts, work, spline)
+        _to_newton_form(spline, slopes)
         to_spline(spline)
         place(rows[b], x, y, offset, spacing, n_radii - 1, places)
+        for a in range(len(x)):
+            i, slope = int(places[0, a]), up_x * places[1, a] + up_y * places[2, a]
+            w = spline_weights(spline, places[0, a] - i)
+            first, ninth = (
+                blend(spline, i, 2 * WIDTH * last, w),
+                blend(spline, i, 2 * WIDTH * last + WIDTH, w),
+            )
+            for cone in range(last - 1, -1, -1):
+                factor = filled(spline, slope - slopes[cone])
+                first = factor * first + blend(spline, i, 2 * WIDTH * cone, w)
+                ninth = factor * ninth + blend(spline, i, 2 * WIDTH * cone + WIDTH, w)
+            store(local, (a, 0), first)
+            store(local, (a, WIDTH), ninth)
         stokes = out[b]
         for a in range(len(x)):
-            i = int(places[0, a])
-            w = spline_weights(spline, places[0, a] - i)
-            store(local, (0,), blend(spline, i, 0, w))
-            store(local, (WIDTH,), blend(spline, i, WIDTH, w))
-            put_stokes(local, places[1, a], places[2, a], stokes, a)
+            put_stokes(local[a], places[1, a], places[2, a], stokes, a)
         keep_physical(stokes)

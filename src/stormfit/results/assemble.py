@@ -13,6 +13,7 @@ from stormfit.inference.problem import Dataset, Problem
 from stormfit.inference.uncertainty import estimate
 from stormfit.optimise.correlated_refit import CorrelatedRefit, correlated_refit
 from stormfit.optimise.minima import LocalMinimum
+from stormfit.optimise.reference import Reference
 from stormfit.optimise.saturation import lower_bounds
 from stormfit.parameters.derived import undetermined
 from stormfit.results.flags import findings
@@ -81,6 +82,26 @@ def _correlated_chi2(problem: Problem, best: LocalMinimum, second: CorrelatedRef
     return second.chi2 if second else None
 
 
+def _ranked(
+    problem: Problem, valleys: Sequence[LocalMinimum]
+) -> tuple[Problem, list[LocalMinimum], list[float]]:
+    """The problem about the best minimum, the minima in order, and the χ² of each.
+
+    Each has the model's error about itself. A rival's cost includes the excess of its log-determinant.
+    """
+    if not problem.wants_model_error:
+        return problem, list(valleys), [problem.chi2(valley.x) for valley in valleys]
+    found: list[tuple[float, float, LocalMinimum]] = []
+    for valley in valleys:
+        own = Reference.at(problem, valley.x)
+        if not found or own.score < min(score for score, *_ in found):
+            best = own.problem
+        found.append((own.score, own.problem.chi2(valley.x), valley))
+    found.sort(key=lambda entry: entry[0])
+    ranked = [replace(valley, cost=score - best.log_determinant) for score, _, valley in found]
+    return best, ranked, [chi2 for _, chi2, _ in found]
+
+
 def make_result(
     problem: Problem,
     valleys: Sequence[LocalMinimum],
@@ -90,12 +111,8 @@ def make_result(
     own_chi2: Sequence[float] | None = None,
 ) -> Result:
     """``notes`` go among the warnings, after the fit's own."""
+    problem, valleys, chi2 = _ranked(problem, valleys)
     space, x = problem.space, valleys[0].x
-    if (about_best := problem.about(x)) is not problem:
-        problem, costs = about_best, about_best.cost(np.array([minimum.x for minimum in valleys]))
-        valleys = [
-            replace(v, cost=max(float(cost), float(costs[0]))) for v, cost in zip(valleys, costs, strict=True)
-        ]
     fits = tuple(
         _event_fit(dataset, space.values(x[None]), own_chi2[i] if own_chi2 else None)
         for i, dataset in enumerate(problem.datasets)
@@ -121,7 +138,9 @@ def make_result(
         errors=errors | absent,
         limits={name: None if math.isinf(low) else (low, high) for name, low, high in space.ranges},
         correlation=np.clip(estimates.correlation[np.ix_(free, free)], -1, 1),
-        minima=tuple(Minimum(problem.chi2(v.x), v.cost, space.named(v.x) | absent) for v in valleys),
+        minima=tuple(
+            Minimum(c, v.cost, space.named(v.x) | absent) for v, c in zip(valleys, chi2, strict=True)
+        ),
         correlated_chi2=_correlated_chi2(problem, valleys[0], second),
         log_determinant=problem.log_determinant,
         lower_bounds={name: bound for name, bound in bounds.items() if bound},

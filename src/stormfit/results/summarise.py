@@ -7,6 +7,7 @@ import numpy as np
 
 from stormfit.arrays import Array
 from stormfit.inference.problem import Problem, build_problem
+from stormfit.optimise.reference import Reference
 from stormfit.parameters.derived import undetermined
 from stormfit.parameters.space import Space
 from stormfit.results.assemble import absent_values
@@ -28,6 +29,8 @@ _LEVELS = 0.5, 0.16, 0.84, 0.025, 0.975
 _LIGHTEST_MODE = 0.005
 _MODE_SAMPLES = 20_000
 _ENERGY_STEPS = 24
+# The drift is usually below 10. Each sample takes a hundred footprints, too many for the largest events.
+_DRIFT_SAMPLES, _MOST_DRIFT, _MOST_DRIFT_VALUES = 7, 25.0, 20_000
 # The fit's warnings of these kinds are replaced by the posterior's own.
 _SUPERSEDED = "at_limit", "unconstrained", "rival", "not_settled", "undetermined", "saturated"
 
@@ -56,7 +59,7 @@ def _energies(problem: Problem, chains: Chains, kept: Array) -> dict[str, Interv
     if not any(dataset.measures_energy for dataset in problem.datasets):
         return {}
     some = kept[:, :: max(1, kept.shape[1] // _ENERGY_STEPS)]
-    energies = problem.energies(problem.space.values(some.reshape(-1, len(problem.space))))
+    energies = problem.energies(problem.space.values(some.reshape(-1, len(problem.space))), True)
     values = np.stack(list(energies.values()), axis=-1).reshape(*some.shape[:3], -1)
     scatter = energy_scatter(problem.layouts[0].family)
     values *= np.exp(scatter * np.random.default_rng(0).normal(size=values.shape))
@@ -105,8 +108,17 @@ def _some_values(space: Space, kept: Array) -> Array:
 def _gain_on_fit(result: Result, problem: Problem, minima: Array) -> float:
     """By the fit's own likelihood."""
     as_fitted = build_problem([fit.event for fit in result.events], result.run, result.joint, problem.models)
-    as_fitted = as_fitted.about(problem.space.point(result.values))
-    return result.minima[0].cost - float(as_fitted.cost(minima).min())
+    least = min(Reference.at(as_fitted, x).score for x in np.unique(minima, axis=0))
+    return result.minima[0].cost + result.log_determinant - least
+
+
+def _drift_of_error(problem: Problem, samples: Array) -> float:
+    """How far −2 ln L would rise, in the median, if each sample had the model's error about itself."""
+    if not problem.wants_model_error or problem.n_data > _MOST_DRIFT_VALUES:
+        return 0.0
+    x = samples[np.random.default_rng(0).integers(len(samples), size=_DRIFT_SAMPLES)].astype(float)
+    scores = np.array([Reference.at(problem, point).score for point in x])
+    return float(np.median(scores - problem.cost(x))) - problem.log_determinant
 
 
 def _warnings(
@@ -127,10 +139,17 @@ def _warnings(
     result = posterior.result
     if result.free and (gain := _gain_on_fit(result, problem, minima)) > 0.5:
         yield f"A minimum {gain:.1f} below the fit's in χ² was found and sampled. Fit with more [fit] starts."
+    kept = posterior.chain[:, posterior.burn_in :].reshape(-1, len(problem.space))
+    if (drift := _drift_of_error(problem, kept)) > _MOST_DRIFT:
+        yield (
+            "The model's own error changes greatly across this posterior, but the likelihood takes it as it "
+            f"is at the best fit. Taken at a typical sample, it would raise χ² by {drift:.0f}. So these "
+            "intervals are only rough; check the fit with 'stormfit verify'."
+        )
     if posterior.undetermined:
         yield undetermined_sentence(problem, posterior.undetermined)
     yield from saturation_sentences(posterior.lower_bounds)
-    values = _some_values(problem.space, posterior.chain[:, posterior.burn_in :])
+    values = _some_values(problem.space, kept)
     yield from runaway_sentences(problem, values, posterior.lower_bounds)
     yield from _shaped_by_limits(posterior, problem.space)
     superseded = _SUPERSEDED + ("faint_antennas",) * (posterior.likelihood != "default")

@@ -12,8 +12,9 @@ from statistics import NormalDist
 import numpy as np
 
 from stormfit.arrays import Array
+from stormfit.parallel import each
 
-# The kept chain must be this many autocorrelation times long. With some 200 walkers that is 4,000 in all.
+# The kept chain must be this many autocorrelation times long. With 128 walkers that is 2,560 in all.
 LEAST_TAUS = 20
 MOST_RHAT = 1.01
 _LEVELS = (np.arange(400) + 0.5) / 400
@@ -75,13 +76,13 @@ def _rhat(ensembles: Array) -> float:
 
 def diagnose(chain: Array, steps_per_row: float = 1) -> Diagnosis:
     """For chain[ensemble, row, walker, parameter]."""
-    taus, rhats = [], []
-    for values in np.moveaxis(chain, -1, 0):
-        scores = _normal_scores(values)
-        taus.append(_tau(scores.swapaxes(1, 2).reshape(-1, chain.shape[1])))
-        folded = _normal_scores(np.abs(values - np.median(values)))
-        rhats.append(max(_rhat(scores), _rhat(folded)))  # of the centre, and of the width
-    tau = np.array(taus)
+
+    def of_one(values: Array) -> tuple[float, float]:
+        scores, folded = _normal_scores(values), _normal_scores(np.abs(values - np.median(values)))
+        # R-hat is of the centre, and of the width.
+        return _tau(scores.swapaxes(1, 2).reshape(-1, chain.shape[1])), max(_rhat(scores), _rhat(folded))
+
+    tau, rhats = np.array(each(of_one, np.moveaxis(chain, -1, 0))).T
     return Diagnosis(
-        tau * steps_per_row, chain[..., 0].size / tau, np.array(rhats), round(chain.shape[1] * steps_per_row)
+        tau * steps_per_row, chain[..., 0].size / tau, rhats, round(chain.shape[1] * steps_per_row)
     )

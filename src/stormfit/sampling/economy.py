@@ -5,26 +5,35 @@ import numpy as np
 from stormfit.arrays import Array
 from stormfit.inference.problem import Problem
 from stormfit.optimise.search import SEARCH_ACCURACY
+from stormfit.sampling.starts import SamplerStart
 
 _ACCURACIES = SEARCH_ACCURACY, 0.007
-# A coarser cache may move a minimum by this many standard deviations, over all parameters together, and
-# change the difference in χ² between two minima by this much.
-_MOST_SHIFT, _MOST_CHI2 = 0.25, 0.8
+# A coarser cache may move the posterior by this many standard deviations, over all parameters together and
+# as an rms over points about each minimum. It may change the difference in χ² between minima by this much.
+_MOST_SHIFT, _MOST_CHI2 = 0.3, 0.8
 _NEAR_CHI2 = 15.0
+_POINTS = 12
+
+
+def _shift(coarse: Problem, fine: Problem, x: Array) -> float:
+    space, rng = fine.space, np.random.default_rng(0)
+    root = np.linalg.cholesky(np.linalg.inv(SamplerStart.at(fine, x, x).precision(fine, 1.0)))
+    points = space.move(x[None], rng.normal(size=(_POINTS, len(space))) @ root.T * space.scale)
+    directions = np.linalg.qr(fine.linearise(x[None])[1][0].T)[0]
+    shifts = (coarse.residuals(points) - fine.residuals(points)) @ directions
+    return float(np.linalg.norm(shifts)) / _POINTS**0.5
 
 
 def economical(problem: Problem, minima: Array) -> Problem:
-    """The problem with the fastest cache that leaves these minima where they are."""
+    """The problem with the fastest cache that leaves the posterior about these minima as it is."""
     if not problem.layouts[0].family.cloud.calibrated:
         return problem
     costs = problem.cost(minima)
-    near = minima[costs <= costs.min() + _NEAR_CHI2]
-    residuals, slopes = problem.linearise(near)
-    directions = np.linalg.qr(slopes.swapaxes(1, 2))[0]
+    near = costs <= costs.min() + _NEAR_CHI2
     for accuracy in _ACCURACIES:
-        coarse = problem.coarsened(accuracy)
-        other = coarse.residuals(near)
-        shifts = np.linalg.norm((other - residuals)[:, None] @ directions, axis=-1)
-        if shifts.max() < _MOST_SHIFT and np.ptp((other**2 - residuals**2).sum(axis=1)) < _MOST_CHI2:
+        if (coarse := problem.imitated(accuracy, minima[costs.argmin()])) is problem:
+            break
+        level = np.ptp(coarse.cost(minima[near]) - costs[near]) < _MOST_CHI2
+        if level and all(_shift(coarse, problem, x) < _MOST_SHIFT for x in minima[near]):
             return coarse
     return problem

@@ -1,8 +1,8 @@
-"""Independent emcee ensembles, which mix differential evolution with jumps drawn from a fitted mixture.
+"""Independent ensembles of walkers under emcee, whose moves are proposed from a fitted mixture.
 
-Differential evolution first explores each mode. The jumps cross between modes, and since they pass the
-Metropolis test, each mode gets its true weight however rough the mixture is. The mixture is refitted at
-doubling intervals while the chains mix badly, and only what follows its last change is kept.
+Differential evolution first explores each mode. The mixture's jumps then cross between modes, and since they
+pass the Metropolis test, each mode gets its true weight however rough the mixture is. The mixture is refitted
+at doubling intervals while the chains mix badly, and only what follows its last change is kept.
 
 Each block of steps has its own seed, so a run resumed after any block gives the same chain.
 """
@@ -17,14 +17,17 @@ from stormfit.arrays import Array
 from stormfit.parallel import each
 from stormfit.sampling.convergence import Diagnosis, diagnose
 from stormfit.sampling.mixture import Mixture, fit_mixture
-from stormfit.sampling.walk import Target, walk
+from stormfit.sampling.walk import Proposal, Target, by_differences, from_mixture, walk
 
 ENSEMBLES = 4
+# Each team of ensembles can have a thread.
+_TEAMS = 2
 BLOCK_STEPS = 64
 _WARM_STEPS = 80
+_LEAST_WALKERS = 32
 # Some jumps always aim at all the modes alike, so that none is forgotten.
 _ANCHOR_SHARE = 0.12
-_MOST_COMPONENTS = 12
+_MOST_COMPONENTS = 8
 _TRAINING_SAMPLES = 12_000
 # Chains are kept in single precision unless a coordinate's width is below this share of its value.
 _SINGLE_PRECISION_WIDTH = 2e-5
@@ -53,7 +56,7 @@ class Chains:
 
     @property
     def thinning(self) -> int:
-        return min(2 ** max(self.refits - 2, 0), BLOCK_STEPS)
+        return min(2 ** max(self.refits - 1, 0), BLOCK_STEPS)
 
     def burn_in(self, converged: bool) -> int:
         """An unfinished run may have little since its last refit, and then shows its later half."""
@@ -68,7 +71,7 @@ class Chains:
 
     def modes_of(self, points: Array) -> Array:
         """The number of the start whose surroundings each point lies in."""
-        return self.anchors.log_parts(points).argmax(axis=0)
+        return self.anchors.shares(points).argmax(axis=0)
 
 
 def _scatter(target: Target, mode: tuple[Array, Array], count: int, rng: np.random.Generator) -> Array:
@@ -87,18 +90,28 @@ def _scatter(target: Target, mode: tuple[Array, Array], count: int, rng: np.rand
     raise RuntimeError("found no room for walkers about a minimum")
 
 
+def _walked(
+    target: Target, proposal: Proposal, steps: int, groups: Array, seed: tuple[int, ...]
+) -> tuple[Array, Array]:
+    """From groups[group, walker, coordinate] to points and log-probabilities [group, step, walker]."""
+    teams = np.array_split(groups, _TEAMS)
+    starts = [(team.reshape(-1, groups.shape[2]), (*seed, i)) for i, team in enumerate(teams)]
+    points, log_prob = map(np.hstack, zip(*each(partial(walk, target, proposal, steps), starts), strict=True))
+    return points.reshape(steps, *groups.shape).swapaxes(0, 1), log_prob.reshape(
+        steps, len(groups), -1
+    ).swapaxes(0, 1)
+
+
 def start_chains(target: Target, modes: Sequence[tuple[Array, Array]], seed: int) -> Chains:
     """Explore each mode, given as its centre and a rough covariance, then deal the walkers into ensembles.
 
     The ensembles start in different modes, so they agree only once the walkers have crossed between them.
     """
     rng = np.random.default_rng([seed, _WARM])
-    count = max(48, 2 * len(modes[0][0]) + 8)
+    count = max(_LEAST_WALKERS, 2 * len(modes[0][0]) - 2)
     owners = np.sort(np.arange(max(ENSEMBLES, len(modes))) % len(modes))
-    starts = [(_scatter(target, modes[k], count, rng), None, (seed, _WARM, i)) for i, k in enumerate(owners)]
-    points, log_prob = map(
-        np.array, zip(*each(partial(walk, target, None, _WARM_STEPS), starts), strict=True)
-    )
+    starts = np.array([_scatter(target, modes[k], count, rng) for k in owners])
+    points, log_prob = _walked(target, by_differences(count), _WARM_STEPS, starts, (seed, _WARM))
     late = points[:, _WARM_STEPS // 2 :]
     fits = [fit_mixture(late[owners == k].reshape(-1, late.shape[-1]), 1, rng) for k in range(len(modes))]
     anchors = Mixture.joined(fits, [1.0] * len(fits))
@@ -123,10 +136,8 @@ def start_chains(target: Target, modes: Sequence[tuple[Array, Array]], seed: int
 
 
 def _advanced(target: Target, chains: Chains) -> Chains:
-    seeds = [(chains.seed, _STEP, i, chains.step) for i in range(ENSEMBLES)]
-    starts = zip(chains.walkers, chains.walkers_log_prob, seeds, strict=True)
-    block = partial(walk, target, chains.proposal, BLOCK_STEPS)
-    points, log_prob = map(np.array, zip(*each(block, starts), strict=True))
+    seed = chains.seed, _STEP, chains.step
+    points, log_prob = _walked(target, from_mixture(chains.proposal), BLOCK_STEPS, chains.walkers, seed)
     kept = np.arange(chains.thinning - 1, BLOCK_STEPS, chains.thinning)
     return replace(
         chains,
@@ -151,7 +162,7 @@ def _refitted(chains: Chains) -> Mixture:
     shortfall = chains.log_prob[:, recent].ravel()[chosen] - bulk.log_density(points)
     need = np.exp(np.clip(shortfall - np.median(shortfall), -1, 4))
     missed = points[rng.choice(len(points), len(points), p=need / need.sum())]
-    rest = fit_mixture(missed, min(2 + 3 * chains.refits, _MOST_COMPONENTS), rng)
+    rest = fit_mixture(missed, min(2 + 2 * chains.refits, _MOST_COMPONENTS), rng)
     return Mixture.joined(
         [chains.anchors, bulk, rest], [_ANCHOR_SHARE, 0.6, min(0.4 + 0.3 * chains.refits, 1.2)]
     )
@@ -172,7 +183,7 @@ def _replanned(chains: Chains, diagnosis: Diagnosis) -> Chains:
         proposal=_refitted(chains),
         refits=chains.refits + 1,
         refit_row=len(chains.steps),
-        next_check=chains.step + 2 * allowed,
+        next_check=chains.step + min(2 * allowed, max(allowed, 4 * BLOCK_STEPS)),
     )
 
 

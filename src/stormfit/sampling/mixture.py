@@ -8,15 +8,13 @@ parabola in the earlier ones. That map is triangular, so its Jacobian is constan
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
-from itertools import pairwise
 
 import numpy as np
 
 from stormfit.arrays import Array
+from stormfit.sampling.bent_t import DOF, JUMP, fill_shares, slide_points
 
-# Tails heavier than a Gaussian's, so that no part of the target is proposed too seldom.
-_DOF = 8.0
-_BENDING_AXES = 10
+_BENDING_AXES = 16
 _STRAIGHT_ROUNDS, _BENT_ROUNDS = 6, 3
 
 
@@ -26,20 +24,15 @@ def _terms(n: int) -> tuple[Array, Array, Array]:
     pairs = [(0, 0)]
     for j in range(1, n + 1):
         pairs += [(i, j) for i in range(j + 1 if j <= min(_BENDING_AXES, n - 1) else 1)]
-    first, second = np.array(pairs).T
+    first, second = np.array(pairs).T.copy()
     return first, second, np.flatnonzero(first == 0)[1:]
 
 
-def _with_one(z: Array) -> Array:
-    """[..., 1 + coordinate, point]."""
-    return np.concatenate([np.ones_like(z[..., :1, :]), z], axis=-2)
-
-
 def _expanded(z: Array) -> Array:
-    """z[..., coordinate, point] to [..., term, point]."""
-    first, second, _ = _terms(z.shape[-2])
-    padded = _with_one(z)
-    return padded[..., first, :] * padded[..., second, :]
+    """z[coordinate, point] to [term, point]."""
+    first, second, _ = _terms(len(z))
+    padded = np.vstack([np.ones(z.shape[1]), z])
+    return padded[first] * padded[second]
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,64 +51,44 @@ class Mixture:
         return cls(weights / weights.sum(), *rest)
 
     @cached_property
-    def _log_scales(self) -> Array:
-        diagonal = np.einsum("kii->ki", self.shears[:, :, _terms(self.means.shape[1])[2]])
-        return np.log(self.weights) + np.linalg.slogdet(self.axes)[1] + np.log(diagonal).sum(axis=1)
+    def _tables(self) -> tuple[Array, ...]:
+        terms = _terms(self.means.shape[1])
+        diagonal = np.einsum("kii->ki", self.shears[:, :, terms[2]])
+        log_scales = np.log(self.weights) + np.linalg.slogdet(self.axes)[1] + np.log(diagonal).sum(axis=1)
+        return *map(np.ascontiguousarray, (log_scales, self.means, self.axes, self.shears)), *terms
 
     @cached_property
     def _inverse_axes(self) -> Array:
         return np.linalg.inv(self.axes)
 
-    def _whitened(self, points: Array) -> Array:
-        """[component, coordinate, point]."""
-        return self.shears @ _expanded(self.axes @ (points.T - self.means[:, :, None]))
+    def _evaluated(self, points: Array) -> tuple[Array, Array]:
+        """Each component's share of the density [component, point], and the log-density."""
+        shares, logs = np.empty((len(self.weights), len(points))), np.empty(len(points))
+        fill_shares(np.array(points, float, order="C"), self._tables, shares, logs)
+        return shares, logs
 
-    def _placed(self, which: Array, white: Array) -> Array:
-        """The inverse, for white[point, coordinate] and one component for each point, or one for all."""
-        first, second, own = _terms(white.shape[1])
-        z, terms, shears = _with_one(white.T), np.ones((len(first), len(white))), self.shears[which].T
-        for j, (start, stop) in enumerate(pairwise([*own, len(first)])):
-            z[j + 1] = (z[j + 1] - (shears[:start, j] * terms[:start]).sum(axis=0)) / shears[start, j]
-            terms[start:stop] = z[first[start:stop]] * z[second[start:stop]]
-        return self.means[which] + (self._inverse_axes[which] @ z[1:].T[:, :, None])[:, :, 0]
-
-    def _log_parts(self, white: Array) -> Array:
-        squares = np.einsum("kin,kin->kn", white, white)
-        return self._log_scales[:, None] - (_DOF + white.shape[1]) / 2 * np.log1p(squares / _DOF)
-
-    def log_parts(self, points: Array) -> Array:
-        """ln of weight × density [component, point], up to one constant."""
-        pieces = range(0, len(points), 64)  # small enough for the processor's cache
-        return np.hstack([self._log_parts(self._whitened(points[i : i + 64])) for i in pieces])
+    def shares(self, points: Array) -> Array:
+        return self._evaluated(points)[0]
 
     def log_density(self, points: Array) -> Array:
-        return _log_sum(self.log_parts(points))
+        """Up to one constant."""
+        return self._evaluated(points)[1]
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
-        drawn = []
-        for k, size in enumerate(rng.multinomial(count, self.weights)):
-            spread = np.sqrt(_DOF / rng.chisquare(_DOF, (size, 1)))
-            drawn.append(self._placed(np.array([k]), spread * rng.normal(size=(size, self.means.shape[1]))))
-        return rng.permutation(np.vstack(drawn))
+        return self.slide(np.tile(self.means[0], (count, 1)), np.full(count, JUMP), rng)[0]
 
     def slide(self, points: Array, turn: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """New points, correlated by cos(turn) with the old, and the log-density of the old.
 
         Given a point's component and its Student-t's hidden scale it is Gaussian, and takes an autoregressive
         step. That is reversible with respect to the mixture, so the Hastings term is an independent draw's.
+        A turn of ``JUMP`` is such a draw, from any component.
         """
-        white = self._whitened(points)
-        parts = self._log_parts(white)
-        which = (parts + rng.gumbel(size=parts.shape)).argmax(axis=0)
-        own = white[which, :, np.arange(len(points))]
-        spread = np.sqrt((_DOF + (own**2).sum(axis=1)) / rng.chisquare(_DOF + own.shape[1], len(own)))
-        new = np.cos(turn)[:, None] * own + (np.sin(turn) * spread)[:, None] * rng.normal(size=own.shape)
-        return self._placed(which, new), _log_sum(parts)
-
-
-def _log_sum(parts: Array) -> Array:
-    top = parts.max(axis=0)
-    return top + np.log(np.exp(parts - top).sum(axis=0))
+        (shares, logs), new = self._evaluated(points), np.array(points, float, order="C")
+        chi2 = rng.chisquare(DOF + (turn < JUMP) * points.shape[1])
+        chances = rng.random(len(points)), chi2, rng.standard_normal(points.shape)
+        slide_points(new, turn, shares, self.weights, self._tables, self._inverse_axes, *chances)
+        return new, logs
 
 
 def _component(samples: Array, shares: Array, bent: bool) -> tuple[Array, Array, Array]:
@@ -150,7 +123,5 @@ def fit_mixture(samples: Array, components: int, rng: np.random.Generator) -> Mi
         kept = totals >= min(8 * samples.shape[1], totals.max())
         parts = [_component(samples[share > 1e-3], share[share > 1e-3], bent) for share in shares[kept]]
         mixture = Mixture(totals[kept] / totals[kept].sum(), *map(np.array, zip(*parts, strict=True)))
-        shares = mixture.log_parts(samples)
-        shares = np.exp(shares - shares.max(axis=0))
-        shares /= shares.sum(axis=0)
+        shares = mixture.shares(samples)
     return mixture

@@ -6,6 +6,7 @@ that of a weak layer's top. A few Levenberg-Marquardt steps reach either.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from stormfit.arrays import Array
 from stormfit.inference.problem import Problem
 from stormfit.optimise.batched_lm import Points, descend, limited_steps, normal_equations
 from stormfit.optimise.minima import minima_among
+from stormfit.optimise.reference import Reference
 from stormfit.optimise.search import default_starts, search
 from stormfit.optimise.starts import with_idle_layer, without_each_layer
 from stormfit.progress import Progress
@@ -103,6 +105,12 @@ def find_starts(
     rng = np.random.default_rng([seed, 1])
     points = search(problem, rng, known, max(default_starts(problem), problem.run.fit.starts or 0), progress)
     minima = minima_among(problem, points.x, _MINIMUM_CHI2, _MOST_MINIMA, polished=False)
+    if problem.wants_model_error:
+        # The error about the fit can flatter a distant minimum, whose own error rules it out.
+        scores = np.array([Reference.at(problem, minimum.x).descended(1).score for minimum in minima])
+        if not (likely := scores < scores.min() + _MINIMUM_CHI2).all():
+            minima = list(compress(minima, likely))
+            points = descend(problem, Points.at(np.array([minimum.x for minimum in minima])), 1)
     starts = fresh = [SamplerStart.at(problem, minimum.x, minimum.x) for minimum in minima]
     if "layer1.top_km" in problem.space.names:
         points = Points.joined(points, _spare_layers(problem, starts[0], rng))

@@ -1,17 +1,19 @@
-"""One emcee ensemble, for one block of steps."""
+"""A team of walkers under emcee, for one block of steps. Each step takes one call of the model."""
 
-from collections.abc import Sequence
-from functools import partial
-from typing import Any, Protocol
+from collections.abc import Callable, Sequence
+from typing import Protocol
 
 import numpy as np
 
 from stormfit.arrays import Array
+from stormfit.sampling.bent_t import JUMP
 from stormfit.sampling.mixture import Mixture
 
-# How often each kind of move is made: differential evolution, long and short; jumps; slides.
-_SHARES = 0.08, 0.12, 0.6, 0.2
-_TURNS = np.log(0.2), np.log(1.2)
+# From the walkers to their proposed places, and the log of the ratio of the backward and forward densities.
+Proposal = Callable[[Array, np.random.Generator], tuple[Array, Array]]
+
+_JUMP_SHARE = 0.5
+_TURNS = np.log(0.25), np.log(1.1)
 
 
 class Target(Protocol):
@@ -24,33 +26,38 @@ class Target(Protocol):
         """The quantities whose convergence counts, for points[..., coordinate]."""
 
 
-class _Jumps:
-    """Proposals for emcee's MHMove: draws from the mixture, cut to the limits, made many at a time."""
+def from_mixture(mixture: Mixture) -> Proposal:
+    """Fresh draws, and slides part of the way to one, which free a walker from where the mixture is thin."""
 
-    def __init__(self, target: Target, mixture: Mixture, rng: np.random.Generator) -> None:
-        self.target, self.mixture, self.rng = target, mixture, rng
-        self.stock = mixture.means[:0]
+    def propose(points: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        turns = np.exp(rng.uniform(*_TURNS, len(points)))
+        turns[rng.random(len(points)) < _JUMP_SHARE] = JUMP
+        drawn, old = mixture.slide(points, turns, rng)
+        return drawn, old - mixture.log_density(drawn)
 
-    def __call__(self, points: Array, _: object) -> tuple[Array, Array]:
-        while len(self.stock) < len(points):
-            drawn = self.mixture.draw(32 * len(points), self.rng)
-            self.stock = np.vstack([self.stock, drawn[self.target.inside(drawn)]])
-        drawn, self.stock = self.stock[: len(points)], self.stock[len(points) :]
-        # The cut scales the density by a constant, which cancels here.
-        old, new = self.mixture.log_density(np.vstack([points, drawn])).reshape(2, -1)
-        return drawn, old - new
+    return propose
 
 
-def _slide(mixture: Mixture, rng: np.random.Generator, points: Array, _: object) -> tuple[Array, Array]:
-    """Part of the way to a fresh draw. It frees a walker from a place that the mixture all but misses."""
-    drawn, old = mixture.slide(points, np.exp(rng.uniform(*_TURNS, len(points))), rng)
-    return drawn, old - mixture.log_density(drawn)
+def by_differences(group: int) -> Proposal:
+    """Differential evolution within groups of so many walkers. The shorter steps serve curved valleys.
+
+    All walkers move at once, which is not exactly reversible, so this is for the warm-up alone.
+    """
+
+    def propose(points: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        count, n = points.shape
+        first = np.arange(count) // group * group
+        one, other = points[first + rng.integers(group, size=(2, count))]
+        sizes = rng.choice([0.7, 1.2, 2.4], (count, 1)) / np.sqrt(2 * n)
+        return points + sizes * (one - other), np.zeros(count)
+
+    return propose
 
 
 def walk(
-    target: Target, proposal: Mixture | None, steps: int, start: tuple[Array, Array | None, Sequence[int]]
+    target: Target, proposal: Proposal, steps: int, start: tuple[Array, Sequence[int]]
 ) -> tuple[Array, Array]:
-    """The points and log-probabilities at each step, from (walkers, their log-probabilities, a seed)."""
+    """The points and log-probabilities at each step, from the walkers and a seed."""
     import emcee
 
     class Sampler(emcee.EnsembleSampler):
@@ -58,19 +65,12 @@ def walk(
             """emcee's own goes through the results one by one, at a tenth of the model's cost."""
             return target.log_prob(coords), None
 
-    walkers, log_prob, seed = start
-    rng = np.random.default_rng(seed)
-    # Not DESnookerMove, which is biased. The shorter steps serve curved valleys.
-    usual, short = emcee.moves.DEMove(), emcee.moves.DEMove(gamma0=0.7 / np.sqrt(2 * walkers.shape[1]))
-    moves: list[Any] = [usual, short]
-    if proposal is not None:
-        moves += map(emcee.moves.MHMove, (_Jumps(target, proposal, rng), partial(_slide, proposal, rng)))
-    sampler = Sampler(
-        *walkers.shape, target.log_prob, moves=list(zip(moves, _SHARES, strict=False)), vectorize=True
-    )
+    walkers, rng = start[0].copy(), np.random.default_rng(start[1])
+    move = emcee.moves.MHMove(lambda points, _: proposal(points, rng))
+    sampler = Sampler(*walkers.shape, target.log_prob, moves=move, vectorize=True)
     # emcee takes a generator's state as its seed; it would ignore the generator itself.
     random = np.random.RandomState(rng.integers(2**32, size=4))
-    state = emcee.State(walkers, log_prob=log_prob, random_state=random.get_state())
+    state = emcee.State(walkers, log_prob=target.log_prob(walkers), random_state=random.get_state())
     run = sampler.sample(state, iterations=steps, store=False, skip_initial_state_check=True)
     with np.errstate(over="ignore", invalid="ignore"):  # a draw far out in a bent tail is simply rejected
         points, values = zip(*((now.coords.copy(), now.log_prob.copy()) for now in run), strict=True)

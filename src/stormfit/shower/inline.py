@@ -1,6 +1,7 @@
-"""Small functions that the kernels of the currents share."""
+"""Small functions that the kernels of the currents and the rays share."""
 
 import math
+from typing import Any
 
 from stormfit.arrays import Array
 from stormfit.jit import inlined
@@ -59,6 +60,27 @@ def share_below(offset: float) -> float:
     near = t * (1 + t * (-1 / 4 + t * (-1 / 3 + t / 8)))
     far = 0.5 + (2 - t) ** 2 * (1 / 12 - (2 - t) ** 2 / 24)
     return 0.5 + math.copysign(near if t < 1 else far, offset)
+
+
+def cubic_weights(t: Any) -> tuple[Any, Any, Any, Any]:
+    """Lagrange's weights at t for the points 0, 1, 2 and 3."""
+    return (
+        -(t - 1) * (t - 2) * (t - 3) / 6,
+        t * (t - 2) * (t - 3) / 2,
+        -t * (t - 1) * (t - 3) / 2,
+        t * (t - 1) * (t - 2) / 6,
+    )
+
+
+cubic_shares = inlined(cubic_weights)
+
+
+@inlined
+def parabola(x: float, xs: Any, ys: Any) -> float:
+    """At x, through three points."""
+    slope = (ys[1] - ys[0]) / (xs[1] - xs[0])
+    bend = ((ys[2] - ys[1]) / (xs[2] - xs[1]) - slope) / (xs[2] - xs[0])
+    return float(ys[0] + (x - xs[0]) * (slope + (x - xs[1]) * bend))
 
 
 @inlined

@@ -10,7 +10,7 @@ import numpy as np
 from stormfit.arrays import Array
 from stormfit.jit import inlined, kernel
 from stormfit.shower.family import N_SCALARS
-from stormfit.shower.inline import fill, locate, read, share_below
+from stormfit.shower.inline import cubic_shares, cubic_weights, fill, locate, read, share_below
 from stormfit.simd import WIDTH, load, store
 
 _GAUSS_OFFSET = 12**-0.5
@@ -25,8 +25,7 @@ def recursion_weights(depths_gcm2: Array, memories_gcm2: Array) -> Array:
     # Places within each cell that have equal weights in the average.
     places = -np.log1p((kept - 1)[..., None] * (np.arange(_FINE) + 0.5) / _FINE) / steps[..., None]
     t = places + (cells - np.clip(cells - 1, 0, len(depths_gcm2) - 4))[:, None, None]
-    cubics = [-(t - 1) * (t - 2) * (t - 3), 3 * t * (t - 2) * (t - 3), -3 * t * (t - 1) * (t - 3)]
-    weights = np.array([*cubics, t * (t - 1) * (t - 2)]).mean(axis=-1) / 6 * (1 - kept)
+    weights = np.array(cubic_weights(t)).mean(axis=-1) * (1 - kept)
     return np.ascontiguousarray(np.concatenate([kept[None], weights]).transpose(1, 0, 2))
 
 
@@ -73,13 +72,7 @@ def _add_nodes(row: Array, heights: Array, lorentz: float, lanes: Array, felt: A
                 u = (read(heights, place) - row[j]) / (row[j + 4] - row[j])
                 x, y = row[j + 1] + u * (row[j + 5] - row[j + 1]), row[j + 2] + u * (row[j + 6] - row[j + 2])
                 _put(lanes, x, y, row[j + 3] + u * (row[j + 7] - row[j + 3]), lorentz)
-                field, t = (end - start) / 12 * load(lanes, (0,)), place - cell + 1
-                shares = (
-                    -(t - 1) * (t - 2) * (t - 3),
-                    3 * t * (t - 2) * (t - 3),
-                    -3 * t * (t - 1) * (t - 3),
-                    t * (t - 1) * (t - 2),
-                )
+                field, shares = (end - start) / 2 * load(lanes, (0,)), cubic_shares(place - cell + 1)
                 for p in range(4):
                     if 0 <= cell - 1 + p < len(heights):
                         store(felt, (cell - 1 + p, 0), load(felt, (cell - 1 + p, 0)) + shares[p] * field)

@@ -10,7 +10,6 @@ the force, remembered for longer. Heat drives particles out of the narrow discs,
 saturates, and why it does so only some way below a layer's top.
 """
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from dataclasses import field as dataclass_field
@@ -26,8 +25,8 @@ from stormfit.jit import kernel
 from stormfit.shower.clouds.base import RL_PROFILE, Cloud, Currents
 from stormfit.shower.clouds.calibration import Calibration, built_in
 from stormfit.shower.field import Layers, Nodes
-from stormfit.shower.inline import fast_exp, fast_log
 from stormfit.shower.profile import Profile
+from stormfit.simd import WIDTH, exp, filled, load, log, positive_part, sqrt, store
 
 # The logarithm of an amount is a sum of these, each times its coefficient.
 TERMS = "1", "age", "age²", "thinness", "prompt heat", "late heat", "along", "along²"
@@ -153,7 +152,8 @@ class CascadeCloud(Cloud):
         ``air`` holds the depth, the thinness and the thinness's term. This fills
         transverse[shower, (x, y), disc, point] and charge[shower, disc, point].
         """
-        constants = *self._tables, self.calibration.heat_scale, parallel_kevm
+        air, laws, following = (table.astype(charge.dtype) for table in (air, *self._tables))
+        constants = laws, following, self.calibration.heat_scale, parallel_kevm
         _sources(air, xmax_gcm2, numbers, remembered, *constants, transverse, charge)
 
 
@@ -170,37 +170,39 @@ def _sources(
     transverse: Array,
     charge: Array,
 ) -> None:
-    depth, unit, thin_term = air[0], air[1] / _FORCE_UNIT_KEVM, air[2]
-    n_currents, n_charges, n = len(following), charge.shape[1], len(depth)
-    terms, amounts = np.empty((4, n)), np.empty((len(laws), n))
-    age, prompt_heat, late_heat, along = terms[0], terms[1], terms[2], terms[3]
+    n_currents, n_charges, n = len(following), charge.shape[1], air.shape[1]
+    # The terms of the laws, and what else the discs share, in the precision of the sources.
+    terms, amounts = np.empty((10, n), air.dtype), np.empty((len(laws), n), air.dtype)
     for b in range(len(numbers)):
-        number, memory, twice_xmax = numbers[b], remembered[b], 2 * xmax[b]
-        for i in range(n):
-            age[i] = 12 * depth[i] / (depth[i] + twice_xmax) - 4
-            force = memory[ALONG, i] * unit[i]
-            along[i] = force / math.sqrt(1 + force * force / 4)
-        for j in range(2):
-            heat, square = terms[1 + j], memory[PROMPT_HEAT + j]
-            for i in range(n):
-                share = square[i] * unit[i] * unit[i] / heat_scale
-                heat[i] = fast_log(1 + (share if share > _LEAST_HEAT else _LEAST_HEAT))
+        for i in range(0, n, WIDTH):
+            depth, unit = load(air, (0, i)), 1 / _FORCE_UNIT_KEVM * load(air, (1, i))
+            store(terms, (0, i), -4 + 12 * depth / (2 * xmax[b] + depth))
+            for j in range(2):
+                share = 1 / heat_scale * unit * unit * filled(air, load(remembered, (b, PROMPT_HEAT + j, i)))
+                store(terms, (1 + j, i), log(1 + _LEAST_HEAT + positive_part(-_LEAST_HEAT + share)))
+            force = unit * filled(air, load(remembered, (b, ALONG, i)))
+            store(terms, (3, i), force / sqrt(1 + 0.25 * force * force))
+            for j in range(4):
+                store(terms, (4 + j, i), unit * filled(air, load(remembered, (b, PROMPT_X + j, i))))
+            store(terms, (8, i), unit * filled(air, load(remembered, (b, INDUCING, i))))
+            store(terms, (9, i), filled(air, load(numbers, (b, i))))
         for j in range(len(laws)):
-            amount, (c0, c1, c2, c3, c4, c5, c6, c7) = amounts[j], laws[j]
-            for i in range(n):
-                exponent = c0 + age[i] * (c1 + c2 * age[i]) + c3 * thin_term[i] + c4 * prompt_heat[i]
-                exponent += c5 * late_heat[i] + along[i] * (c6 + c7 * along[i])
-                amount[i] = number[i] * fast_exp(exponent)
-        prompt_x, prompt_y, late_x, late_y = memory[0], memory[1], memory[2], memory[3]
+            c0, c1, c2, c3, c4, c5, c6, c7 = laws[j]
+            for i in range(0, n, WIDTH):
+                age, along = load(terms, (0, i)), load(terms, (3, i))
+                power = c0 + age * (c1 + c2 * age) + c3 * load(air, (2, i)) + along * (c6 + c7 * along)
+                power = power + c4 * load(terms, (1, i)) + c5 * load(terms, (2, i))
+                store(amounts, (j, i), load(terms, (9, i)) * exp(power))
         for j in range(n_currents):
-            late_share, turn = following[j, 0], following[j, 1] * parallel
-            amount, jx, jy = amounts[j], transverse[b, 0, j], transverse[b, 1, j]
-            for i in range(n):
-                x = (prompt_x[i] + late_share * (late_x[i] - prompt_x[i])) * amount[i] * unit[i]
-                y = (prompt_y[i] + late_share * (late_y[i] - prompt_y[i])) * amount[i] * unit[i]
-                jx[i], jy[i] = x - turn * unit[i] * y, y + turn * unit[i] * x
+            late_share, turning = following[j, 0], following[j, 1] * parallel / _FORCE_UNIT_KEVM
+            for i in range(0, n, WIDTH):
+                amount, turn = load(amounts, (j, i)), turning * load(air, (1, i))
+                x, y = load(terms, (4, i)), load(terms, (5, i))
+                x = amount * (x + late_share * (load(terms, (6, i)) - x))
+                y = amount * (y + late_share * (load(terms, (7, i)) - y))
+                store(transverse, (b, 0, j, i), x - turn * y)
+                store(transverse, (b, 1, j, i), y + turn * x)
         for j in range(n_charges):
-            excess, induced = amounts[n_currents + j], amounts[n_currents + n_charges + j]
-            target, inducing = charge[b, j], memory[INDUCING]
-            for i in range(n):
-                target[i] = excess[i] - induced[i] * inducing[i] * unit[i]
+            for i in range(0, n, WIDTH):
+                induced = load(amounts, (n_currents + n_charges + j, i)) * load(terms, (8, i))
+                store(charge, (b, j, i), load(amounts, (n_currents + j, i)) - induced)
