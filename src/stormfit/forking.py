@@ -31,7 +31,7 @@ def shared(jobs: Sequence[Callable[[], bytes]]) -> list[bytes]:
     if not _allowed or len(jobs) < 2 or wanted_threads() < 2:
         return [job() for job in jobs]
     (tickets, ticket_end), (answers, answer_end) = os.pipe(), os.pipe()
-    with open(ticket_end, "wb") as stream:
+    with os.fdopen(ticket_end, "wb") as stream:
         stream.write(b"".join(number.to_bytes(2) for number in range(len(jobs))))
     child = None
     with suppress(OSError), warnings.catch_warnings(action="ignore"):  # Python warns of the idle threads
@@ -39,13 +39,13 @@ def shared(jobs: Sequence[Callable[[], bytes]]) -> list[bytes]:
     if child == 0:
         try:
             os.close(answers)
-            with open(answer_end, "wb") as stream:
+            with os.fdopen(answer_end, "wb") as stream:
                 pickle.dump(_take_turns(jobs, tickets), stream)
         finally:
             os._exit(0)
     os.close(answer_end)
     try:
-        with open(answers, "rb") as answered:
+        with os.fdopen(answers, "rb") as answered:
             done = _take_turns(jobs, tickets)
             with suppress(EOFError, pickle.UnpicklingError):
                 done |= pickle.load(answered)

@@ -13,7 +13,7 @@ from stormfit.inversion.target import Target
 _ATTEMPTS = 4
 # A guide's gradient is only roughly that at the chain's own place, so half of it is followed.
 _DRIFT = 0.5
-_STRETCH, _REVERSING = 0.12, 0.25
+_STRETCH, _REVERSING = 0.22, 0.12
 
 
 @dataclass(eq=False)

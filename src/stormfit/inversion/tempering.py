@@ -18,11 +18,14 @@ LADDERS, BLOCK_STEPS, THINNING = 12, 50, 5
 BETAS = 0.58 ** np.arange(6)
 MOST_RHAT = 1.05
 # The guides are renewed after each of these numbers of blocks, and the model's error after the second.
-_RENEWALS = 1, 3, 8, 20, 50, 120
+_RENEWALS = 1, 3, 8, 14, 22, 34, 50, 75, 120
 _LEAST_STEPS = 600
 # At the first renewals, a chain this far behind in tempered χ² is given up, as it would be slow to leave.
 _PRUNINGS, _HOPELESS = _RENEWALS[:3], 20.0
-_MIRROR_EVERY = 12
+# Ladders that still differ by this R-hat at a later renewal are far from settled, and are pruned again.
+# Before the last such time, the model's error is taken anew as well.
+_UNSETTLED_RHAT, _LAST_PRUNING = 1.2, 50
+_MIRROR_EVERY = 5
 _ACCEPTANCE = 0.27
 _STEP_RANGE = 0.02, 5.0
 # R-hat compares this many groups of ladders, and each of this many teams of ladders can have a thread.
@@ -169,12 +172,14 @@ def _block(target: Target, guides: Guides, ladders: Ladders) -> Ladders:
     blocks, reference, surveyed = ladders.blocks + 1, ladders.reference, ladders.surveyed
     showers, stacks, costs = (new[-1] for new in rows)
     rng = np.random.default_rng([ladders.seed, blocks, _TEAMS])
-    if blocks in _PRUNINGS:
+    late = _PRUNINGS[-1] < blocks <= _LAST_PRUNING and blocks in _RENEWALS
+    late = late and convergence(target, ladders).rhat > _UNSETTLED_RHAT
+    if late or blocks in _PRUNINGS:
         survivors = _pruned(costs, rng)
         showers, stacks = showers[survivors], stacks[survivors]
     if blocks in _RENEWALS:
         surveyed = _surveyed(target.points(showers, stacks), rng)
-    if blocks == _RENEWALS[1]:
+    if blocks == _RENEWALS[1] or (late and blocks < _LAST_PRUNING):
         reference = _reference(target, guides, target.points(showers[cold], stacks[cold]))
     return Ladders(ladders.seed, blocks, showers, stacks, reference, surveyed, steps.mean(axis=1), *kept)
 

@@ -103,7 +103,7 @@ def locate(
     count: int | None = None,
     progress: Progress = silent,
 ) -> list[LocalMinimum]:
-    """The best minimum, which lies no higher than any seed, and its rivals. They are yet to be ``finished``."""
+    """The best minimum, which lies no higher than any seed, and its rivals, yet to be ``finished``."""
     space = problem.space
     if not len(space):
         _check_signal(problem, x := np.empty((1, 0)))
