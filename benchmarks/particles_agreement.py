@@ -26,7 +26,7 @@ from stormfit.particles.profile import fit_profile
 from stormfit.radio.observation import FLUENCE_EV_M2, Observation
 from stormfit.workflows.particle_showers import from_core
 
-COREAS_NOISE, PROTOTYPE_NOISE = 0.04, 0.05
+COREAS_NOISE, PROTOTYPE_NOISE = 0.02, 0.05
 
 
 def stokes(shower, observation):

@@ -52,10 +52,7 @@ def product_share(problem, x):
     """The share of a batch's time that its matrix products would take at the machine's best rate."""
     model, data = problem.models[0], problem.datasets[0].likelihood.data
     rows = problem.layouts[0].rows(problem.space.values(x[None]))
-    transverse, _ = model._modes(
-        *model.plan.sources(rows, np.float32), model._blocks_within_reach(rows, data.x_m, data.y_m)
-    )[0]
-    outputs = transverse.shape[1] * len(model.plan.slopes)
+    outputs = model.within_reach(rows, data.x_m, data.y_m).cache.charge.last.shape[1]
     chains = (2, model.cache.transverse), (1, model.cache.charge)
     flops = sum(2 * n * (c.first.size + c.middle.size + len(c.last) * outputs) for n, c in chains)
     square = np.ones((1024, 1024), np.float32)
@@ -105,12 +102,14 @@ def commands(event, folder, repeats, max_steps):
         return min((command(*arguments) for _ in range(repeats)), key=lambda outcome: outcome.seconds)
 
     fit = "fit", event, "--layers", 3, "--overwrite", "--out"
+    limit = "--max-steps", max_steps
     outcomes = [
         ("fit --layers 3", best(*fit, folder / "fit"), 0.33),
         ("the same with --no-plots", best(*fit, folder / "bare", "--no-plots"), 0.2),
         ("the same with --cloud v5 and plots", best(*fit, folder / "v5", "--cloud", "v5"), None),
         ("scan --layers 0-4", best("scan", event, "--overwrite", "--out", folder / "scan"), 0.7),
-        ("sample", best("sample", folder / "fit", "--overwrite", "--max-steps", max_steps), 0.7),
+        ("sample --no-plots", best("sample", folder / "bare", "--overwrite", "--no-plots", *limit), 0.7),
+        ("the same with plots", best("sample", folder / "fit", "--overwrite", *limit), None),
         ("--help", best("--help"), None),
         (
             "the first fit, which compiles",

@@ -14,7 +14,7 @@ import stormfit
 from stormfit import jit
 from stormfit.cli.terminal import working
 from stormfit.particles.jit import CASCADE_FILES
-from stormfit.simd import WIDTH, filled, largest, load, store, total
+from stormfit.simd import WIDTH, exp, filled, largest, load, log, positive_part, sqrt, store, total
 
 PACKAGE = Path(stormfit.__file__).parent
 
@@ -141,3 +141,24 @@ def test_lanes_do_what_numpy_does():
     a, b = single[1, 3:11].astype(float), double[:WIDTH]
     assert combine(single, double) == pytest.approx((b.sum(), a.max()))
     assert double[WIDTH:] == pytest.approx(2 * a * b - a - 0.1, rel=1e-12)
+
+
+@numba.njit
+def elementary(x, out):
+    for i in range(0, len(x), WIDTH):
+        lanes = load(x, (i,))
+        grown = exp(lanes)
+        store(out, (0, i), grown)
+        store(out, (1, i), log(grown))
+        store(out, (2, i), sqrt(positive_part(lanes)))
+        store(out, (3, i), 1 / grown)
+
+
+@pytest.mark.parametrize(("precision", "error"), [(np.float32, 1e-5), (np.float64, 1e-13)])
+def test_the_functions_of_lanes_are_as_precise_as_their_numbers(precision, error):
+    x = np.linspace(-79, 79, 500 * WIDTH).astype(precision)
+    out, exact = np.empty((4, len(x)), precision), x.astype(float)
+    elementary(x, out)
+    assert out[[0, 3]] == pytest.approx(np.exp([exact, -exact]), rel=error, abs=0)
+    assert out[1] == pytest.approx(exact, rel=error, abs=error)
+    assert out[2] == pytest.approx(np.sqrt(np.maximum(exact, 0)), rel=error)

@@ -43,5 +43,5 @@ def kernel(function: Function, options: dict[str, Any] = _OPTIONS, checksum: int
 
 def inlined(function: Function, options: dict[str, Any] = _OPTIONS) -> Function:
     """A part of a kernel, compiled with it. Its plain Python form is its ``py_func``."""
-    unwrapped = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    unwrapped: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
     return cast(Function, numba.njit(**unwrapped, **options)(function))

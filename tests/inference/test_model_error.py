@@ -12,7 +12,9 @@ import stormfit
 from stormfit.inference.model_error import ModelError
 from stormfit.inference.problem import build_problem
 from stormfit.inference.uncertainty import estimate
+from stormfit.optimise.reference import Reference
 from stormfit.parallel import computing
+from stormfit.results.summarise import _drift_of_error
 from stormfit.sampling.economy import economical
 from stormfit.sampling.posterior_density import Density
 
@@ -123,3 +125,58 @@ def test_a_field_that_cancels_the_emission_is_flagged():
         held = {"top_km": 13, "field_kvm": strength, "angle_deg": 180, "along_kvm": 0}
         run = problem.run.updated(layer=[{key: {"value": v, "fixed": True} for key, v in held.items()}])
         assert ("cancelling" in stormfit.fit(event, run.updated(fit={"starts": 0})).flags) == flagged
+
+
+def test_the_cost_is_the_sum_of_the_squared_residuals():
+    problem, x = at_truth("storm-008")
+    run = problem.run.updated(shower={"energy_ev": {"prior": [1e17, 3e16]}})
+    steps = 0.2 * np.random.default_rng(0).normal(size=(5, len(x))) * problem.space.scale
+    points = problem.space.move(x[None], steps)
+    for loss in ("squares", "robust"):
+        plain = build_problem(
+            [problem.datasets[0].event], run.updated(fit={"loss": loss}), known=problem.models
+        )
+        for either in (plain, plain.about(x)):
+            assert either.cost(points) == pytest.approx((either.residuals(points) ** 2).sum(axis=1))
+
+
+def test_an_imitation_has_the_fine_caches_residuals_at_its_point():
+    coarse, x = at_truth("storm-008")
+    fine = build_problem([coarse.datasets[0].event], coarse.run.updated(model={"accuracy": 0.005})).about(x)
+    exact, imitated, plain = (
+        p.residuals(x[None]) for p in (fine, fine.imitated(0.02, x), fine.coarsened(0.02))
+    )
+    assert imitated == pytest.approx(exact, abs=1e-9)
+    assert np.abs(plain - exact).max() > 1e-3
+
+
+def test_a_score_is_the_points_own_wherever_the_error_was_taken_before():
+    problem, x = at_truth("storm-008")
+    weak = x.copy()
+    weak[problem.space.strengths] /= 4
+    own, elsewhere = Reference.at(problem, weak), problem.about(x)
+    assert Reference.at(elsewhere, weak).score == pytest.approx(own.score)
+    # A strong field's error is the larger, and would excuse a wrong field.
+    assert elsewhere.log_determinant > own.problem.log_determinant
+    assert elsewhere.cost(weak[None])[0] < own.cost - 10
+    assert own.descended(3).score < own.score - 10
+
+
+def test_the_drift_of_the_error_is_zero_at_the_fit_and_large_at_a_weaker_field():
+    problem, x = at_truth("storm-008")
+    weak = x.copy()
+    weak[problem.space.strengths] /= 4
+    assert _drift_of_error(problem.about(x), x[None]) == pytest.approx(0, abs=1e-6)
+    assert _drift_of_error(problem.about(x), weak[None]) > 25
+
+
+def test_a_fit_lists_no_rival_that_beats_its_best_minimum():
+    run = stormfit.Run(model={"accuracy": 0.02}, data={"unit": "eV/m2"}, fit={"starts": 24})
+    result = stormfit.fit(FOLDER / "storm-015.csv", run, layers=len(TRUTHS["storm-015"]["layers"]) + 1)
+    problem = build_problem([result.events[0].event], result.run)
+    scores = [Reference.at(problem, problem.space.point(m.values)).score for m in result.minima]
+    assert len(scores) > 1
+    assert scores == sorted(scores)
+    assert [m.cost - result.minima[0].cost for m in result.minima] == pytest.approx(
+        np.subtract(scores, scores[0]), abs=0.01
+    )

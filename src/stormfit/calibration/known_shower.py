@@ -10,6 +10,7 @@ import numpy as np
 
 from stormfit.arrays import Array
 from stormfit.geometry.frame import Frame, Site
+from stormfit.io.atomic import replacing
 from stormfit.parameters.rows import Layout, given_values, lay_out
 from stormfit.settings.run import Run
 from stormfit.shower.clouds.cascade import CascadeCloud
@@ -68,11 +69,9 @@ class KnownShower:
         return float(self.tables["shower"]["energy_ev"])
 
     def save(self, path: Path) -> None:
-        """The file appears whole or not at all."""
         arrays: dict[str, Any] = {name: getattr(self, name).astype(np.float32) for name in _ARRAYS}
-        partial = path.with_name(f".{path.name}")
-        np.savez(partial, tables=json.dumps(self.tables), **arrays)
-        partial.replace(path)
+        with replacing(path) as scratch:
+            np.savez(scratch, tables=json.dumps(self.tables), **arrays)
 
     @classmethod
     def load(cls, path: Path) -> Self:

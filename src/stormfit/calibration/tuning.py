@@ -16,7 +16,7 @@ from stormfit.radio.beams import beam_transfer
 from stormfit.radio.observation import METRES_PER_NS, VOLT_SECONDS_PER_M, WAVENUMBER_PER_MHZ
 from stormfit.radio.rays import FADE_SLOPE
 from stormfit.shower.clouds.calibration import Calibration
-from stormfit.shower.clouds.cascade import LATE_X, LATE_Y, PROMPT_X, PROMPT_Y, CascadeCloud
+from stormfit.shower.clouds.cascade import FORCE_UNIT_KEVM, LATE_X, LATE_Y, PROMPT_X, PROMPT_Y, CascadeCloud
 from stormfit.shower.disc_grid import DiscGrid
 
 # Each band's frequencies in MHz, the delay and the width in metres of the fade that ends its traces, and its
@@ -132,7 +132,7 @@ class Specimen:
         current, excess, induced = shares
         late_share, turn = np.array([(d.late_share, d.turn) for d in cloud.calibration.current]).T[..., None]
         prompt, late = remembered[[PROMPT_X, LATE_X]] + 1j * remembered[[PROMPT_Y, LATE_Y]]
-        turning = 1j * self.grid.family.frame.parallel_kevm * self.grid.source_air[1] / 100
+        turning = 1j * self.grid.family.frame.parallel_kevm * self.grid.source_air[1] / FORCE_UNIT_KEVM
         following = (late - prompt) / (prompt + late_share * (late - prompt)), turning / (1 + turn * turning)
         factors = np.concatenate([np.stack(following, 1), np.tile(terms, (len(current), 1, 1))], axis=1)
         charges = np.concatenate([excess[:, None] * terms, induced[:, None] * terms], axis=1)

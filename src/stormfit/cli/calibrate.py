@@ -14,7 +14,7 @@ def calibrate(
     simulations: Annotated[
         list[Path],
         typer.Argument(
-            metavar="SIMULATION...",
+            metavar="SIMULATION",
             help="CoREAS HDF5 files or raw folders. A run file NAME.toml beside one gives its field.",
         ),
     ],

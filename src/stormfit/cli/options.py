@@ -39,7 +39,7 @@ EventFile = Annotated[
 ]
 EventFiles = Annotated[
     list[Path],
-    typer.Argument(metavar="EVENT...", help="Events: CSV, MGMR3D .dat, CoREAS, .nur or pulse blocks."),
+    typer.Argument(metavar="EVENT", help="Events: CSV, MGMR3D .dat, CoREAS, .nur or pulse blocks."),
 ]
 RunFile = Annotated[Path, typer.Argument(metavar="RUN", help="A TOML run file or an MGMR3D .in file.")]
 Config = Annotated[Path | None, typer.Option(metavar="RUN", help="A TOML run file or an MGMR3D .in file.")]

@@ -24,6 +24,8 @@ from stormfit.shower.family import CORE_X, CORE_Y
 
 # Steps of the difference quotients, in units of each parameter's scale, in double and in single precision.
 _DIFFERENCE = {False: 1e-6, True: 2e-3}
+# Single precision is good to 1e-5 of the peak, which only errors below this share of it would notice.
+_FINEST_ERROR = 1e-3
 # Showers per call of the model: enough for a fast matrix product, few enough for the processor's cache.
 _MOST_ROWS = 128
 _MOST_VALUES = 2**21
@@ -110,6 +112,11 @@ class Problem:
     def batch(self) -> int:
         """How many points to give ``residuals`` at once."""
         return max(1, min(_MOST_ROWS, _MOST_VALUES // self.n_data))
+
+    @cached_property
+    def allows_single_precision(self) -> bool:
+        events = [dataset.likelihood.data for dataset in self.datasets]
+        return bool(max(event.brightness.max() / event.sigma.min() for event in events) < 1 / _FINEST_ERROR)
 
     @property
     def wants_model_error(self) -> bool:
@@ -200,7 +207,7 @@ class Problem:
         return residuals[:, 0], slopes
 
     def coarsened(self, accuracy: float) -> "Problem":
-        """The same with smaller and faster caches. The older clouds keep theirs, and so their numbers."""
+        """The same with smaller and faster caches. MGMR3D's clouds keep theirs, and so their numbers."""
         if not self.layouts[0].family.cloud.calibrated or self.models[0].plan.accuracy >= accuracy:
             return self
         models = (model_for(replace(model.plan, accuracy=accuracy)) for model in self.models)

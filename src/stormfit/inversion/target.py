@@ -19,8 +19,6 @@ from stormfit.parameters.space import Space
 from stormfit.shower.family import N_SCALARS
 
 _MOST_ROWS = 64
-# Single precision is good to about 1e-6 of the peak, which only errors smaller than this would notice.
-_FINEST_ERROR = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,11 +90,6 @@ class Target:
         frames = [dataset.event.frame for dataset in self.problem.datasets]
         return -np.mean([f.lorentz_kevm * (f.axes if self.prior.joint else np.eye(3))[0] for f in frames], 0)
 
-    @cached_property
-    def _single_precision(self) -> bool:
-        events = [dataset.likelihood.data for dataset in self.problem.datasets]
-        return bool(max(event.brightness.max() / event.sigma.min() for event in events) < 1 / _FINEST_ERROR)
-
     def points(self, showers: Array, stacks: Array) -> Array:
         return np.hstack([showers, self.prior.in_cells(stacks).reshape(len(stacks), -1)])
 
@@ -111,7 +104,9 @@ class Target:
         """[point, value], whose squares sum to −2 ln L."""
 
         def piece(values: Array) -> Array:
-            return np.hstack([d.residuals(values, self._single_precision) for d in self.problem.datasets])
+            return np.hstack(
+                [d.residuals(values, self.problem.allows_single_precision) for d in self.problem.datasets]
+            )
 
         count = -(-len(points) // min(self.problem.batch, _MOST_ROWS))
         return np.vstack(each(piece, np.array_split(self.values(points), count)))

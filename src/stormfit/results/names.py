@@ -79,4 +79,4 @@ def with_error(value: float, error: float | None) -> str:
     if error == 0:
         return f"{value:.5g}"
     decimals = decimals_for(error)
-    return f"{value:.{decimals}f} ± {error:.{decimals}f}"
+    return f"{value:z.{decimals}f} ± {error:.{decimals}f}"

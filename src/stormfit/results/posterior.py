@@ -50,7 +50,7 @@ class Interval:
         unit = 10 ** power_of(self.median)
         decimals = decimals_for((self.high68 - self.low68) / 2 / unit)
         numbers = self.median, self.low68, self.high68, self.low95, self.high95
-        return [f"{number / unit:.{decimals}f}" for number in numbers]
+        return [f"{number / unit:z.{decimals}f}" for number in numbers]
 
     def cells(self) -> list[str]:
         """The median, the 68% interval and the 95% interval."""

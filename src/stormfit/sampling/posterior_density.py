@@ -15,8 +15,6 @@ from stormfit.inference.problem import Problem
 from stormfit.parameters.space import Space, wrap
 from stormfit.sampling.starts import SamplerStart
 
-# Single precision is good to about 1e-6 of the peak, which only errors smaller than this would notice.
-_FINEST_ERROR = 1e-3
 # The length of the components is K·ln(1 + strength/K), with this K.
 _KNEE_KVM = 15.0
 
@@ -31,12 +29,6 @@ class Density:
     @cached_property
     def _lone_angles(self) -> Array:
         return np.setdiff1d(np.flatnonzero(self.problem.space.periodic), self.problem.space.angles)
-
-    @cached_property
-    def _single_precision(self) -> bool:
-        events = [dataset.likelihood.data for dataset in self.problem.datasets]
-        signal = max(event.brightness.max() / event.sigma.min() for event in events)
-        return bool(signal < 1 / _FINEST_ERROR)
 
     @cached_property
     def _logarithmic(self) -> bool:
@@ -72,7 +64,7 @@ class Density:
         x = self._values(points)
         inside, out = self._allowed(x), np.full(len(x), -np.inf)
         x = x[inside]
-        out[inside] = -self.problem.cost(x, self._single_precision) / 2 - self._log_jacobian(x)
+        out[inside] = -self.problem.cost(x, self.problem.allows_single_precision) / 2 - self._log_jacobian(x)
         return out
 
     def log_posterior(self, log_prob: Array, physical: Array) -> Array:

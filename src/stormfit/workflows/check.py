@@ -66,12 +66,16 @@ class CheckSummary:
             f"{site['refractivity']:g}, {site['atmosphere']} atmosphere",
             "Band": f"{self.band_mhz[0]:g} to {self.band_mhz[1]:g} MHz, {window}",
             "Unit": self.unit,
-            "Notes": textwrap.shorten("; ".join(self.notes), _MOST_NOTE_CHARACTERS),
+            "Notes": textwrap.shorten(" ".join(map(_closed, self.notes)), _MOST_NOTE_CHARACTERS),
             "Sums": ", ".join(f"{name}={value:.6g}" for name, value in self.sums.items()),
         }
         labelled = [(label, text) for label, text in rows.items() if text]
         labelled += [("Doubt", warning) for warning in self.warnings] or [("Doubts", "none")]
         return "\n".join(_paragraph(label, text) for label, text in labelled)
+
+
+def _closed(note: str) -> str:
+    return note if note.endswith((".", "!", "?")) else f"{note}."
 
 
 def _paragraph(label: str, text: str) -> str:

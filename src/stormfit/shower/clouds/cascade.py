@@ -35,7 +35,7 @@ PROMPT_X, PROMPT_Y, LATE_X, LATE_Y, PROMPT_HEAT, LATE_HEAT, INDUCING, ALONG = ra
 # The cloud has the size that suits the air which it crossed last. Very thin air holds hardly any shower.
 _LAST_AIR_GCM2 = 40.0
 _THINNEST = 50.0
-_FORCE_UNIT_KEVM = 100.0
+FORCE_UNIT_KEVM = 100.0
 _LEAST_HEAT = -0.5
 # The prior of a field along the axis is wide enough for balloon soundings, and only keeps it in bounds.
 _ALONG_PRIOR_KVM = 30.0
@@ -84,7 +84,7 @@ class CascadeCloud(Cloud):
     def terms(self, depth_gcm2: Array, thin: Array, xmax_gcm2: float, remembered: Array) -> Array:
         """[term, point], each of order 1. The age is Hillas's, which is 1 at the maximum."""
         age = 4 * (3 * depth_gcm2 / (depth_gcm2 + 2 * xmax_gcm2) - 1)
-        unit = thin / _FORCE_UNIT_KEVM
+        unit = thin / FORCE_UNIT_KEVM
         # On a grid, the step at a very strong layer's top can undershoot.
         squares = np.maximum(
             remembered[[PROMPT_HEAT, LATE_HEAT]] * unit**2, _LEAST_HEAT * self.calibration.heat_scale
@@ -99,7 +99,7 @@ class CascadeCloud(Cloud):
     ) -> tuple[Array, Array, Array]:
         """For each particle, as [disc, point]: the current as x + iy, the excess, and the induced charge."""
         laws, following = self._tables
-        (late_share, turn), unit = following.T[..., None], thin / _FORCE_UNIT_KEVM
+        (late_share, turn), unit = following.T[..., None], thin / FORCE_UNIT_KEVM
         mobility, charges = np.split(np.exp(laws @ terms), [len(following)])
         excess, induced = np.split(charges, 2)
         prompt, late = remembered[[PROMPT_X, LATE_X]] + 1j * remembered[[PROMPT_Y, LATE_Y]]
@@ -175,7 +175,7 @@ def _sources(
     terms, amounts = np.empty((10, n), air.dtype), np.empty((len(laws), n), air.dtype)
     for b in range(len(numbers)):
         for i in range(0, n, WIDTH):
-            depth, unit = load(air, (0, i)), 1 / _FORCE_UNIT_KEVM * load(air, (1, i))
+            depth, unit = load(air, (0, i)), 1 / FORCE_UNIT_KEVM * load(air, (1, i))
             store(terms, (0, i), -4 + 12 * depth / (2 * xmax[b] + depth))
             for j in range(2):
                 share = 1 / heat_scale * unit * unit * filled(air, load(remembered, (b, PROMPT_HEAT + j, i)))
@@ -194,7 +194,7 @@ def _sources(
                 power = power + c4 * load(terms, (1, i)) + c5 * load(terms, (2, i))
                 store(amounts, (j, i), load(terms, (9, i)) * exp(power))
         for j in range(n_currents):
-            late_share, turning = following[j, 0], following[j, 1] * parallel / _FORCE_UNIT_KEVM
+            late_share, turning = following[j, 0], following[j, 1] * parallel / FORCE_UNIT_KEVM
             for i in range(0, n, WIDTH):
                 amount, turn = load(amounts, (j, i)), turning * load(air, (1, i))
                 x, y = load(terms, (4, i)), load(terms, (5, i))
