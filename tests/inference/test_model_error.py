@@ -110,12 +110,13 @@ def test_the_samplers_coordinates_keep_the_prior_in_strength_and_angle():
     assert gained == pytest.approx(len(space.strengths) * np.log(area), abs=1e-3)
 
 
-def test_a_coarser_cache_is_taken_only_where_the_data_cannot_tell():
+def test_a_coarser_cache_is_taken_only_where_the_data_cannot_tell(monkeypatch):
+    monkeypatch.setattr("stormfit.sampling.economy._NEAR_CHI2", np.inf)
     coarse, x = at_truth("storm-008")
     event, run = coarse.datasets[0].event, coarse.run.updated(model={"accuracy": 0.005})
     for shrinking, kept in ((0.1, False), (1000, True)):
         problem = build_problem([replace(event, sigma=event.sigma / shrinking)], run)
-        assert (economical(problem, x[None]) is problem) == kept
+        assert (economical(problem, np.array([x, 1.03 * x])) is problem) == kept
 
 
 def test_a_field_that_cancels_the_emission_is_flagged():

@@ -33,7 +33,8 @@ def first_guess() -> Calibration:
             },
             "priors": {"xmax_gcm2": (660, 80), "r": (0.26, 0.04), "l_gcm2": (222, 10)},
             "model_error": {
-                **dict.fromkeys(("profile", "lateral", "turn", "stray_current", "charge", "asymmetry"), 0.03),
+                **dict.fromkeys(("profile", "lateral", "turn", "stray_current", "charge"), 0.03),
+                **dict.fromkeys(("asymmetry", "separation", "stretch"), 0.03),
                 **{"delay_gcm2": 2.0, "growth": 3.0, "engine": ENGINE_ERROR, "energy": 0.05},
             },
             "coverage": unknown,

@@ -8,7 +8,7 @@ import numpy as np
 from stormfit.arrays import Array
 from stormfit.calibration.known_shower import KnownShower
 from stormfit.calibration.observing import observed
-from stormfit.inference.model_error import distortions
+from stormfit.inference.distortions import distortions
 from stormfit.inference.problem import build_problem
 from stormfit.progress import Progress, silent
 from stormfit.shower.clouds.calibration import Calibration, Scatter

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from stormfit.errors import InputError
 
 # A stored result names the calibration that it was made with, so a released file never changes.
-BUILT_IN = "cascade-1"
+BUILT_IN = "cascade-2"
 _FOLDER = Path(__file__).parent / "calibrations"
 
 _Positive = Annotated[float, Field(gt=0)]
@@ -67,7 +67,7 @@ class Priors(_Constants):
 
 
 class Scatter(_Constants):
-    """The rms of each way in which single showers depart from the cloud; see ``inference.model_error``."""
+    """The rms of each way in which single showers depart from the cloud; see ``inference.distortions``."""
 
     profile: float
     lateral: float
@@ -79,6 +79,9 @@ class Scatter(_Constants):
     growth: float
     engine: float
     energy: float
+    # cascade-1, and the calibrations that were made from it, lack these two.
+    separation: float = 0.0
+    stretch: float = 0.0
 
 
 class Coverage(_Constants):
