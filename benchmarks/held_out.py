@@ -1,11 +1,11 @@
 """Blind fits of showers simulated particle by particle: how far they miss, and how often the intervals hold.
 
-    python benchmarks/held_out.py FOLDER [--cloud cascade] [--max-steps N] [--make FIRST_SEED COUNT]
+    python benchmarks/held_out.py FOLDER [--cloud cascade] [--max-steps N]
 
 FOLDER holds events and a truth.json, which gives for each event's name its xmax_gcm2, energy_ev and layers of
-[top_km, field_kvm, angle_deg, along_kvm]. --make first fills it from the particle engine; use seeds that the
-calibration has not seen. A storm is fitted with its true number of layers and sampled, with the defaults.
-Fair weather is scanned. Each event's figures are kept in FOLDER, so an interrupted run goes on.
+[top_km, field_kvm, angle_deg, along_kvm]. held_out_events.py makes such folders. A storm is fitted with its
+true number of layers and sampled, with the defaults. Fair weather is scanned. Each event's figures are kept
+in FOLDER, so an interrupted run goes on.
 """
 
 import argparse
@@ -17,29 +17,9 @@ from pathlib import Path
 import numpy as np
 
 import stormfit
-from stormfit.calibration.library import simulate_known
-from stormfit.calibration.observing import observed
-from stormfit.io.tables.event_csv import write_event_csv
 
 KEYS = "top_km", "field_kvm", "angle_deg", "along_kvm"
 RELATIVE = "field_kvm", "energy_ev"
-ERROR_AT_PEAK = 0.05
-
-
-def make(folder, seeds, antennas):
-    folder.mkdir(parents=True, exist_ok=True)
-    index = folder / "truth.json"
-    truths = json.loads(index.read_text()) if index.exists() else {}
-    for seed in (seed for seed in seeds if seed % 4 != 1):  # those have smooth fields
-        name = f"{'storm' if seed % 8 else 'fair'}-{seed}"
-        if name not in truths:
-            known, rng = simulate_known(seed, antennas, 6e13), np.random.default_rng([seed, 1])
-            write_event_csv(
-                observed(known, ERROR_AT_PEAK, rng, rng.uniform(-60, 60, 2)), folder / f"{name}.csv"
-            )
-            layers = [[layer[key] for key in KEYS] for layer in known.tables.get("layer", ())]
-            truths[name] = known.tables["shower"] | {"layers": layers}
-            index.write_text(json.dumps(truths))
 
 
 def analyse(path, truth, cloud, max_steps):
@@ -108,11 +88,7 @@ if __name__ == "__main__":
     parser.add_argument("--cloud", default="cascade")
     parser.add_argument("--max-steps", type=int, default=16_384)
     parser.add_argument("--only", default="", help="take only the events whose names start so")
-    parser.add_argument("--make", type=int, nargs=2, metavar=("FIRST_SEED", "COUNT"))
-    parser.add_argument("--antennas", type=int, default=48, help="for --make")
     arguments = parser.parse_args()
-    if arguments.make:
-        make(arguments.folder, range(arguments.make[0], sum(arguments.make)), arguments.antennas)
     truths, found = json.loads((arguments.folder / "truth.json").read_text()), {}
     for name in (name for name in truths if name.startswith(arguments.only)):
         kept = arguments.folder / f"{name}.{arguments.cloud}.json"

@@ -26,6 +26,8 @@ def main():
     profile = {"xmax_gcm2": [600, 670, 740]}
     stormfit.scan(fair, run, layers=0, profiles=[profile], out=FOLDER / "scan", plots=False)
     stormfit.sample(FOLDER / "scan" / "layers-0", ess=50, max_steps=64, plots=False)
+    event_file = FOLDER / "scan" / "layers-0" / "event.csv"
+    stormfit.invert(event_file, max_steps=20, temperature=20, out=FOLDER / "inversion", plots=False)
     for path in FOLDER.rglob("*currents.csv"):
         path.unlink()
 

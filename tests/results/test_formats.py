@@ -11,6 +11,8 @@ import pytest
 
 import stormfit
 from stormfit.batches.execute import execute
+from stormfit.batches.records import marker_path, with_folders_cloud
+from stormfit.results.storage.inversion_files import inversion_record
 from stormfit.results.storage.posterior_files import posterior_record
 from stormfit.results.storage.record import FORMAT_VERSION, to_record
 from stormfit.results.storage.scan_files import scan_record
@@ -65,6 +67,28 @@ def test_a_stored_chain_is_resumed_with_its_own_cloud(folder, tmp_path):
     assert new.steps[-1] > old.steps[-1]
     assert np.array_equal(new.chain[:, : len(old.steps)], old.chain)
     assert new.result.run.model.cloud == ("v5" if folder.name == "format-1" else "cascade")
+
+
+@pytest.mark.parametrize("folder", FOLDERS[1:], ids=lambda folder: folder.name)
+def test_a_stored_inversion_opens_and_is_resumed_with_its_own_calibration(folder, tmp_path):
+    out = shutil.copytree(folder / "inversion", tmp_path / "inversion")
+    old = stormfit.load_inversion(out)
+    assert lost(json.loads((out / "field.json").read_text()), inversion_record(old)) == []
+    event = folder / "scan" / "layers-0" / "event.csv"
+    new = stormfit.invert(event, max_steps=old.steps + 1, out=out, plots=False)
+    assert new.steps > old.steps
+    assert new.provenance["settings"]["model"]["calibration"] == "cascade-1"
+
+
+def test_a_batch_keeps_the_calibration_that_it_was_begun_with(tmp_path):
+    marker_path(tmp_path).parent.mkdir()
+    marker_path(tmp_path).write_text('{"format_version": 1, "default_cloud": "cascade"}')
+    for given, meant in (
+        ({}, "cascade-1"),
+        ({"calibration": "cascade-2"}, "cascade-2"),
+        ({"cloud": "v5"}, None),
+    ):
+        assert with_folders_cloud(stormfit.Run(model=given), tmp_path).model.calibration == meant
 
 
 def test_a_fit_of_the_first_format_gives_its_chi2_again():

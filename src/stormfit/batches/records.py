@@ -14,9 +14,13 @@ from stormfit.errors import InputError
 from stormfit.io.atomic import write_text
 from stormfit.settings.run import Run
 from stormfit.shower.clouds import DEFAULT_CLOUD, FALLBACK_CLOUD
+from stormfit.shower.clouds.calibration import BUILT_IN, built_in_names
 
 FORMAT_VERSION = 1
 RECORDS = ".batch"
+DEFAULTS = {"default_cloud": DEFAULT_CLOUD, "default_calibration": BUILT_IN}
+# What a marker means if it lacks these keys.
+_FIRST_DEFAULTS = {"default_cloud": FALLBACK_CLOUD, "default_calibration": "cascade-1"}
 
 
 @dataclass(frozen=True)
@@ -51,21 +55,30 @@ def marker_path(out: Path) -> Path:
 
 
 def with_folders_cloud(run: Run, out: Path) -> Run:
-    """A run that names no cloud has the one that was the default when the batch's folder was begun.
+    """A run that names no cloud or calibration has the default of the day when the batch's folder was begun.
 
     So a later release neither replaces the finished events nor adds others that cannot be compared with them.
     """
     try:
-        cloud = json.loads(marker_path(out).read_bytes()).get("default_cloud", FALLBACK_CLOUD)
-    except (OSError, ValueError, AttributeError):
+        marker = _FIRST_DEFAULTS | json.loads(marker_path(out).read_bytes())
+    except (OSError, ValueError, TypeError):
         return run
-    if run.model.names_cloud or run.model.cloud != DEFAULT_CLOUD or cloud == DEFAULT_CLOUD:
+    cloud, calibration = marker["default_cloud"], marker["default_calibration"]
+    if run.model.cloud != DEFAULT_CLOUD:
+        return run
+    if cloud != DEFAULT_CLOUD:
+        note = (
+            f"The batch was begun when {cloud} was the default cloud, and keeps it. To fit its events again "
+            f"with {DEFAULT_CLOUD}, pass --cloud {DEFAULT_CLOUD} or choose another folder."
+        )
+        return run if run.model.names_cloud else run.updated(model={"cloud": cloud}, notes=[*run.notes, note])
+    if "calibration" in run.model.model_fields_set or calibration not in set(built_in_names()) - {BUILT_IN}:
         return run
     note = (
-        f"The batch was begun when {cloud} was the default cloud, and keeps it. To fit its events again with "
-        f"{DEFAULT_CLOUD}, pass --cloud {DEFAULT_CLOUD} or choose another folder."
+        f"The batch was begun when {calibration} was the default calibration, and keeps it. To fit its "
+        f'events again, write calibration = "{BUILT_IN}" under [model], or choose another folder.'
     )
-    return run.updated(model={"cloud": cloud}, notes=[*run.notes, note])
+    return run.updated(model={"calibration": calibration}, notes=[*run.notes, note])
 
 
 def record_path(out: Path, folder: str) -> Path:

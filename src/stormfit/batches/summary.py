@@ -8,14 +8,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from stormfit.batches.job import Row
-from stormfit.batches.records import FORMAT_VERSION, marker_path
+from stormfit.batches.records import DEFAULTS, FORMAT_VERSION, marker_path
 from stormfit.errors import InputError
 from stormfit.io.atomic import check_writable, replacing, write_text
 from stormfit.io.folder import claim_folder
 from stormfit.io.tables.writer import write_table
 from stormfit.results.names import bound_text, with_error
 from stormfit.results.tables import Printable, TextTable, heading
-from stormfit.shower.clouds import DEFAULT_CLOUD
 
 SUMMARY, REPORT, OVERVIEW = OWN_FILES = "summary.csv", "report.html", "overview.png"
 _MOST_PRINTED = 20
@@ -114,7 +113,7 @@ def claim_batch_folder(out: Path, overwrite: bool) -> None:
     if not is_batch_folder(out):
         if taken and not overwrite:
             raise InputError(f"{out} already holds {taken[0]}; choose another folder, or pass --overwrite")
-        marker = {"format_version": FORMAT_VERSION, "files": OWN_FILES, "default_cloud": DEFAULT_CLOUD}
+        marker = {"format_version": FORMAT_VERSION, "files": OWN_FILES, **DEFAULTS}
         write_text(marker_path(out), json.dumps(marker) + "\n")
 
 

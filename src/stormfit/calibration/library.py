@@ -70,17 +70,27 @@ def simulate_known(seed: int, antennas: int, effective_energy_ev: float) -> Know
     kind = "fair" if seed % 8 == 0 else "node" if seed % 4 == 1 else "layer"
     frame = _frame(rng, kind == "fair")
     points = [] if kind == "fair" else _points(rng, frame.site, kind == "node")
-    x_m, y_m = spiral(frame.zenith_deg, antennas, rng.random())
+    places = spiral(frame.zenith_deg, antennas, rng.random())
+    options = {"seed": seed, "effective_energy_ev": effective_energy_ev}
+    return of_random_primary(rng, frame, places, kind, points, max_frequency_mhz=MAX_FREQUENCY_MHZ, **options)
+
+
+def of_random_primary(
+    rng: np.random.Generator,
+    frame: Frame,
+    places: tuple[Array, Array],
+    kind: str,
+    points: list[list[float]],
+    **options: Any,
+) -> KnownShower:
+    """``points`` are layers or nodes, as ``kind`` says, and ``options`` go to ``simulate_shower``."""
     shower = simulate_shower(
         frame,
-        x_m,
-        y_m,
+        *places,
         (ElectricField.from_nodes if kind == "node" else ElectricField.from_layers)(points),
         energy_ev=float(f"{10 ** rng.uniform(16.5, 18):.3g}"),
         nucleons=int(rng.choice(_NUCLEONS)),
-        seed=seed,
-        effective_energy_ev=effective_energy_ev,
-        max_frequency_mhz=MAX_FREQUENCY_MHZ,
+        **options,
     )
     tables: dict[str, Any] = {
         "shower": {key: getattr(frame, key) for key in ("zenith_deg", "azimuth_deg")}
@@ -95,7 +105,7 @@ def simulate_known(seed: int, antennas: int, effective_energy_ev: float) -> Know
         tables[kind] = [dict(zip(keys, row, strict=True)) for row in points[:: -1 if kind == "node" else 1]]
     kept = shower.time_ns < _KEPT_NS
     return KnownShower(
-        tables, x_m, y_m, shower.time_ns[kept], shower.field_vm[..., kept], shower.noise_vm[..., kept]
+        tables, *places, shower.time_ns[kept], shower.field_vm[..., kept], shower.noise_vm[..., kept]
     )
 
 

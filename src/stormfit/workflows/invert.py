@@ -29,6 +29,7 @@ from stormfit.results.provenance import versions
 from stormfit.results.storage import inversion_files as stored
 from stormfit.results.storage.result_files import write_index
 from stormfit.settings.run import Run
+from stormfit.shower.clouds.calibration import BUILT_IN, built_in_names
 from stormfit.workflows.fit import storm_events
 from stormfit.workflows.inputs import EventLike, RunLike, as_event, as_run, checked_seed, own_run
 
@@ -76,6 +77,24 @@ def _fingerprint(events: Sequence[Measurement], run: Run) -> str:
         for column in (*event.columns().values(), event.masked):
             digest.update(np.ascontiguousarray(column).tobytes())
     return digest.hexdigest()
+
+
+def _cloud_of(run: Run) -> dict[str, Any]:
+    """Named, since the default may change."""
+    return run.model.model_dump(include={"cloud", "calibration"}, exclude_none=True)
+
+
+def _as_begun(run: Run, events: Sequence[Measurement], folder: Path) -> Run:
+    """A run that names no calibration goes on with the built-in one of the folder's chains."""
+    chains = [folder / name for name in (stored.CHECKPOINT, stored.SAMPLES) if (folder / name).exists()]
+    if not chains or not run.cloud.calibrated or "calibration" in run.model.model_fields_set:
+        return run
+    for name in set(built_in_names()) - {BUILT_IN}:
+        earlier = run.updated(model={"calibration": name}, notes=run.notes)
+        if _fingerprint(events, earlier) == stored.read_fingerprint(chains[0]):
+            note = f"The chains were begun with the calibration {name}. They keep it unless overwritten."
+            return earlier.updated(notes=[*run.notes, note])
+    return run
 
 
 def _claim(
@@ -144,7 +163,10 @@ def invert(
     events = [as_event(given[0], asked)] if len(given) == 1 else storm_events(given, asked)
     settings, site = _inversion_run(asked, events), events[0].site
     levels, notes = isotherms_km(temperature, site.ground_m)
-    fingerprint, folder = _fingerprint(events, settings), None if out is None else Path(out)
+    folder = None if out is None else Path(out)
+    if folder and not overwrite:
+        settings = _as_begun(settings, events, folder)
+    fingerprint = _fingerprint(events, settings)
     ladders = folder and _claim(
         folder, [run, temperature, *(e.source for e in events)], fingerprint, seed, overwrite
     )
@@ -170,7 +192,7 @@ def invert(
             "inputs": [{"file": e.source, "sha256": e.sha256} for e in events],
             "seed": ladders.seed,
             "versions": dict(versions()),
-            "settings": fair.run.updated(fit={"layers": None}).to_dict(),
+            "settings": fair.run.updated(fit={"layers": None}, model=_cloud_of(fair.run)).to_dict(),
         }
         notes += [*settings.notes, *fair.space.notes, *event_doubts(layered)]
         inversion = summarise(target, ladders, ess, float(runaway_share), levels, notes, provenance)

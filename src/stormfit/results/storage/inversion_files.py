@@ -81,6 +81,11 @@ def _opened(path: Path) -> Iterator[Any]:
         ) from None
 
 
+def read_fingerprint(path: Path) -> str:
+    with _opened(path) as file:
+        return str(file.attrs["fingerprint"])
+
+
 def read_ladders(path: Path, fingerprint: str, seed: int | None) -> Ladders:
     """The stored chains, provided that they are those of this request."""
     remedy = "choose another folder, or pass --overwrite"

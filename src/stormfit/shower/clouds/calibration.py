@@ -79,9 +79,10 @@ class Scatter(_Constants):
     growth: float
     engine: float
     energy: float
-    # cascade-1, and the calibrations that were made from it, lack these two.
-    separation: float = 0.0
-    stretch: float = 0.0
+    # cascade-1, and the calibrations that were made from it, lack these two. They are left out of the repr,
+    # which is part of the fingerprint of stored chains.
+    separation: float = Field(0.0, repr=False)
+    stretch: float = Field(0.0, repr=False)
 
 
 class Coverage(_Constants):
