@@ -181,3 +181,15 @@ def test_a_fit_lists_no_rival_that_beats_its_best_minimum():
     assert [m.cost - result.minima[0].cost for m in result.minima] == pytest.approx(
         np.subtract(scores, scores[0]), abs=0.01
     )
+
+
+def test_a_bright_event_in_stations_needs_the_distortions_that_follow_the_force():
+    """Stations that lie on a few sides of the core do not average a footprint that is not round."""
+    stem = Path(__file__).parents[2] / "data" / "simulated-three-layers"
+    truth = stormfit.load_run(stem.with_suffix(".toml"))
+    event, scores = stormfit.load_event(stem.with_suffix(".csv"), truth), {}
+    for name in ("cascade-1", "cascade-2"):
+        problem = build_problem([event], truth.updated(model={"calibration": name, "accuracy": 0.01}))
+        x = np.array([problem.space.specs[free].value for free in problem.space.free])
+        scores[name] = Reference.at(problem, x).score
+    assert scores["cascade-2"] < scores["cascade-1"] - 100
