@@ -82,6 +82,7 @@ def measure(kind, event, truth, max_steps):
     record |= {"height_km": found.height_km.tolist(), "constrained": found.constrained.tolist()}
     for key in ("median", "low68", "high68", "low95", "high95", "prior_low95", "prior_high95"):
         record[key] = [getattr(found.bands[name], key).tolist() for name in ("x_kvm", "y_kvm")]
+    record["alone"] = [(found.bands[n].constrained & ~found.constrained).tolist() for n in ("x_kvm", "y_kvm")]
     if kind == "smooth":
         fitted = best_layered_field(event, found.provenance["settings"]["model"].get("accuracy", 0.002))
         record["layered_error"] = np.abs(fitted.at_height(heights_m) - true).tolist()
@@ -106,6 +107,8 @@ def summary(label, records):
     for n, inside in held.items():
         x, y = inside[:, seen].mean(axis=1)
         print(f"  the {n}% band holds x at {x:.1%} and y at {y:.1%}; at all heights, {inside.mean():.1%}")
+    if (alone := joined("alone")).any():
+        print(f"  of {alone.sum()} values constrained alone, the 95% band holds {held[95][alone].mean():.1%}")
     print(f"  constrained: {seen[middle].mean():.1%} of the heights from {MIDDLE_KM[0]} to {MIDDLE_KM[1]} km")
     print(f"  median error: {np.median(error[seen]):.1f} kV/m")
     chances = [record["fair_weather_probability"] for record in records]

@@ -55,6 +55,15 @@ def test_whitening_gives_the_chi2_of_the_full_covariance():
     assert error.log_determinant == pytest.approx(np.linalg.slogdet(covariance)[1] - scale_alone)
 
 
+def test_an_averaged_error_has_the_mean_of_the_covariances():
+    rng = np.random.default_rng(0)
+    changes, residuals = rng.normal(size=(3, 4, 40)), rng.normal(size=(2, 40))
+    error = ModelError.averaged([ModelError.spanning([c[:1], c[1:]]) for c in changes])
+    covariance = np.eye(40) + np.mean([c.T @ c for c in changes], axis=0)
+    chi2 = np.einsum("ij,ji->i", residuals, np.linalg.solve(covariance, residuals.T))
+    assert (error.whiten(residuals) ** 2).sum(axis=1) == pytest.approx(chi2)
+
+
 @pytest.mark.parametrize("name", TRUTHS)
 def test_the_true_values_fit_a_particle_shower_and_give_its_energy(name):
     problem, x = at_truth(name)

@@ -14,6 +14,7 @@ import stormfit
 from stormfit.batches.execute import execute
 from stormfit.cli.main import run
 from stormfit.geometry.frame import Frame
+from stormfit.results.inversion_summary import _bands
 
 QUICK = stormfit.Run(fit={"starts": 8})
 _PLACES = np.linspace(25, 240, 20) * np.exp(2.4j * np.arange(20))
@@ -68,6 +69,15 @@ def test_the_stored_samples_give_the_stored_bands_and_probabilities(home):
     strong = np.linalg.norm(found.samples_kvm, axis=2) > found.runaway_kvm / 2
     assert strong.mean(axis=0) == pytest.approx(found.probabilities["runaway"], abs=0.01)
     assert "*" in next(line for line in repr(found).splitlines() if line.startswith("14.00"))
+
+
+def test_a_mirror_solution_leaves_the_other_component_constrained():
+    rng = np.random.default_rng(0)
+    prior = {name: rng.normal(0, 50, (4000, 2)) for name in ("x_kvm", "y_kvm")}
+    posterior = {name: rng.normal(20, 5, (4000, 2)) for name in prior}
+    posterior["y_kvm"][:, 1] += rng.choice([-90, 90], 4000)
+    bands = _bands(posterior, prior, np.array([True, True]))
+    assert [band.constrained.tolist() for band in bands.values()] == [[True, True], [True, False]]
 
 
 def test_an_interrupted_run_resumes_to_the_same_result(home, tmp_path):

@@ -8,7 +8,7 @@ integrated out exactly, by shrinking the residuals along the few directions that
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -50,6 +50,15 @@ class ModelError:
         # Every hypothesis has the free scale, so its share of the determinant is left out.
         total = np.log1p(powers[kept]).sum() - np.log1p(overlaps[0, 0])
         return cls(directions, sizes, max(float(total), 0.0))
+
+    @classmethod
+    def averaged(cls, errors: Sequence["ModelError"]) -> "ModelError":
+        """With the mean of their covariances, which suits any shower among those that they are about."""
+        if len(errors) == 1 or not any(len(error.sizes) for error in errors):
+            return errors[0]
+        blocks = [e.directions * (e.sizes[:, None] / len(errors) ** 0.5) for e in errors]
+        mean = float(np.mean([error.log_determinant for error in errors]))
+        return replace(cls.spanning(blocks), log_determinant=mean)
 
     def whiten(self, residuals: Array) -> Array:
         """[shower, value] to the same, with unit variance and no correlation."""

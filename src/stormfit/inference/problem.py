@@ -11,7 +11,7 @@ from stormfit.arrays import Array
 from stormfit.errors import InputError
 from stormfit.events.measurement import Measurement
 from stormfit.inference.likelihood import Likelihood, squares
-from stormfit.inference.model_error import model_error
+from stormfit.inference.model_error import ModelError, model_error
 from stormfit.inference.priors import JointPrior, field_priors, top_priors
 from stormfit.parallel import each
 from stormfit.parameters.derived import derived
@@ -83,9 +83,12 @@ class Dataset:
         return whitened.reshape(comparison.residuals.shape[1:])
 
     def about(self, values: Array) -> "Dataset":
-        data, row = self.likelihood.data, self.layout.rows(values[None])[0]
-        error = model_error(self.model, row, data.x_m, data.y_m, self.likelihood.plain_residuals)
-        return replace(self, likelihood=replace(self.likelihood, model_error=error))
+        """With the model's error about one point, or its average about several."""
+        data, rows = self.likelihood.data, self.layout.rows(np.atleast_2d(values))
+        errors = [
+            model_error(self.model, r, data.x_m, data.y_m, self.likelihood.plain_residuals) for r in rows
+        ]
+        return replace(self, likelihood=replace(self.likelihood, model_error=ModelError.averaged(errors)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,6 +19,8 @@ from stormfit.parameters.space import Space
 from stormfit.shower.family import N_SCALARS
 
 _MOST_ROWS = 64
+# The model's error is averaged over no more points than hold this many values, which bounds its memory.
+_MOST_AVERAGED_VALUES = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,9 +113,10 @@ class Target:
         count = -(-len(points) // min(self.problem.batch, _MOST_ROWS))
         return np.vstack(each(piece, np.array_split(self.values(points), count)))
 
-    def about(self, point: Array) -> "Target":
-        """With the model's error as it is about this point, if the run asks for that error."""
-        problem, values = self.problem, self.values(point[None])[0]
+    def about(self, points: Array) -> "Target":
+        """With the model's error about a point, or its average about several, if the run asks for it."""
+        problem, most = self.problem, max(1, _MOST_AVERAGED_VALUES // self.problem.n_data)
+        values = self.values(np.atleast_2d(points)[:most])
         if not problem.wants_model_error:
             return self
         return Target(replace(problem, datasets=tuple(d.about(values) for d in problem.datasets)), self.prior)

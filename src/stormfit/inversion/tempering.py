@@ -14,8 +14,10 @@ from stormfit.inversion.target import Target
 from stormfit.parallel import each
 from stormfit.sampling.convergence import diagnose
 
-LADDERS, BLOCK_STEPS, THINNING = 12, 50, 5
-BETAS = 0.58 ** np.arange(6)
+LADDERS, BLOCK_STEPS, THINNING = 16, 50, 5
+BETAS = 0.7 ** np.arange(4)
+# Stored chains may have six temperatures, and go on with those.
+_BETAS_BY_COUNT = {len(BETAS): BETAS, 6: 0.58 ** np.arange(6)}
 MOST_RHAT = 1.05
 # The guides are renewed after each of these numbers of blocks, and the model's error after the second.
 _RENEWALS = 1, 3, 8, 14, 22, 34, 50, 75, 120
@@ -36,9 +38,9 @@ _GROUPS, _TEAMS = 4, 2
 class Ladders:
     """All that a run needs to go on, and what it has drawn.
 
-    ``showers`` and ``stacks`` are the chains, ladder by ladder from cold to hot. The model's error is taken
-    about ``reference``, and the guides about ``surveyed``. ``steps`` has the step size at each temperature.
-    What is kept of the cold chains is [row, ladder, ...].
+    ``showers`` and ``stacks`` are the chains, ladder by ladder from cold to hot. The model's error is
+    averaged over the points in ``reference``, and the guides are taken about ``surveyed``. ``steps`` has the
+    step size at each temperature. What is kept of the cold chains is [row, ladder, ...].
     """
 
     seed: int
@@ -56,11 +58,16 @@ class Ladders:
     def starting(
         cls, target: Target, showers: Array, stacks: Array, reference: Array, seed: int
     ) -> "Ladders":
-        surveyed = _surveyed(target.points(showers, stacks), np.random.default_rng([seed, 0]))
+        surveyed = _surveyed(target.points(showers, stacks), BETAS, np.random.default_rng([seed, 0]))
         kept = (
             np.empty((0, LADDERS, *shape), np.float32) for shape in (showers.shape[1:], stacks.shape[1:], ())
         )
         return cls(seed, 0, showers, stacks, reference, surveyed, np.full(len(BETAS), 0.3), *kept)
+
+    @property
+    def betas(self) -> Array:
+        """The power of the likelihood at each temperature."""
+        return _BETAS_BY_COUNT[len(self.steps)]
 
     @property
     def step(self) -> int:
@@ -94,41 +101,30 @@ class Convergence:
 
 def convergence(target: Target, ladders: Ladders) -> Convergence:
     stacks = ladders.kept_stacks[ladders.settled]
-    rows, heights = len(stacks), target.prior.cells_km[2::4]
+    (rows, count), heights = stacks.shape[:2], target.prior.cells_km[2::4]
     fields = fields_at(stacks.reshape(-1, *stacks.shape[2:]), heights)[..., : 3 if target.prior.joint else 2]
-    fields = fields.reshape(rows, LADDERS, -1)
+    fields = fields.reshape(rows, count, -1)
     # A field that is all but always zero has no band whose ends could be in doubt.
     watched = np.dstack(
         [fields[..., (fields != 0).mean(axis=(0, 1)) > 0.05], ladders.kept_costs[ladders.settled]]
     )
     watched = watched[..., np.ptp(watched, axis=(0, 1)) > 0]
     if not watched.size:
-        return Convergence(rows * LADDERS, 1.0, ladders.step)
-    found = diagnose(watched.reshape(rows, _GROUPS, LADDERS // _GROUPS, -1).swapaxes(0, 1))
+        return Convergence(rows * count, 1.0, ladders.step)
+    found = diagnose(watched.reshape(rows, _GROUPS, count // _GROUPS, -1).swapaxes(0, 1))
     return Convergence(float(found.ess.min()), float(found.rhat.max()), ladders.step)
 
 
-def _surveyed(points: Array, rng: np.random.Generator) -> Array:
+def _surveyed(points: Array, betas: Array, rng: np.random.Generator) -> Array:
     """The points in a random order, the colder ones earlier."""
-    return points[np.argsort(rng.exponential(size=len(points)) / np.tile(BETAS, LADDERS) ** 0.5)]
+    return points[np.argsort(rng.exponential(size=len(points)) / np.resize(betas, len(points)) ** 0.5)]
 
 
-def _reference(target: Target, guides: Guides, points: Array) -> Array:
-    """The most typical of the points with strong fields.
-
-    The model's error grows with the field, so taken about a weak one it would shut out strong ones.
-    """
-    across = points[:, target.n_shower :].reshape(len(points), -1, 3)[..., : 3 if target.prior.joint else 2]
-    points = points[np.argsort((across**2).sum(axis=(1, 2)))[-(len(points) // 3) :]]
-    distances = np.sqrt((points[:, None] - points) ** 2 @ guides.metric)
-    return points[distances.sum(axis=1).argmin()]
-
-
-def _pruned(costs: Array, rng: np.random.Generator) -> Array:
+def _pruned(costs: Array, betas: Array, rng: np.random.Generator) -> Array:
     """Each chain's number, or for a hopeless one that of another at its temperature. This is burn-in."""
     chains = np.arange(len(costs))
-    for number, beta in enumerate(BETAS):
-        level, own = chains[number :: len(BETAS)], costs[number :: len(BETAS)]
+    for number, beta in enumerate(betas):
+        level, own = chains[number :: len(betas)], costs[number :: len(betas)]
         hopeless = own > np.sort(own)[len(own) // 4] + _HOPELESS / beta
         level[hopeless] = rng.choice(level[~hopeless], hopeless.sum())
     return chains
@@ -140,9 +136,9 @@ def _team_block(target: Target, guides: Guides, ladders: Ladders, team: int) -> 
     showers, stacks = (np.split(whole, _TEAMS)[team].copy() for whole in (ladders.showers, ladders.stacks))
     walkers, chains = (
         Walkers.at(target, guides, showers, stacks),
-        np.arange(len(stacks)).reshape(-1, len(BETAS)),
+        np.arange(len(stacks)).reshape(-1, len(ladders.betas)),
     )
-    betas, steps, kept = np.tile(BETAS, len(chains)), ladders.steps, []
+    betas, steps, kept = np.tile(ladders.betas, len(chains)), ladders.steps, []
     for step in range(ladders.step + 1, ladders.step + BLOCK_STEPS + 1):
         if step % _MIRROR_EVERY:
             sizes = (steps * np.exp(0.5 * rng.standard_normal(chains.shape))).ravel()
@@ -164,7 +160,7 @@ def _block(target: Target, guides: Guides, ladders: Ladders) -> Ladders:
     *rows, steps = map(np.hstack, zip(*teams, strict=True))
     earlier, cold = (
         (ladders.kept_showers, ladders.kept_stacks, ladders.kept_costs),
-        slice(None, None, len(BETAS)),
+        slice(None, None, len(ladders.betas)),
     )
     kept = [
         np.concatenate([old, new[:, cold]], dtype=np.float32) for old, new in zip(earlier, rows, strict=True)
@@ -175,12 +171,12 @@ def _block(target: Target, guides: Guides, ladders: Ladders) -> Ladders:
     late = _PRUNINGS[-1] < blocks <= _LAST_PRUNING and blocks in _RENEWALS
     late = late and convergence(target, ladders).rhat > _UNSETTLED_RHAT
     if late or blocks in _PRUNINGS:
-        survivors = _pruned(costs, rng)
+        survivors = _pruned(costs, ladders.betas, rng)
         showers, stacks = showers[survivors], stacks[survivors]
     if blocks in _RENEWALS:
-        surveyed = _surveyed(target.points(showers, stacks), rng)
+        surveyed = _surveyed(target.points(showers, stacks), ladders.betas, rng)
     if blocks == _RENEWALS[1] or (late and blocks < _LAST_PRUNING):
-        reference = _reference(target, guides, target.points(showers[cold], stacks[cold]))
+        reference = target.points(showers[cold], stacks[cold])
     return Ladders(ladders.seed, blocks, showers, stacks, reference, surveyed, steps.mean(axis=1), *kept)
 
 

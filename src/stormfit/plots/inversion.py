@@ -48,7 +48,8 @@ def _draw_probabilities(axes: Axes, inversion: Inversion) -> list[Artist]:
         posterior, prior = (inversion.probabilities[key] for key in (name, f"prior_{name}"))
         lines += axes.plot(posterior, inversion.height_km, color=colour, linewidth=1.6, label=label)
         axes.plot(prior, inversion.height_km, color=colour, linewidth=0.9, linestyle="--", zorder=3)
-    _veil(axes, inversion.height_km, inversion.bands["up_kvm" if inversion.joint else "x_kvm"].constrained)
+    constrained = inversion.bands["up_kvm"].constrained if inversion.joint else inversion.constrained
+    _veil(axes, inversion.height_km, constrained)
     axes.set(xlim=(-0.04, 1.04), xlabel="probability")
     axes.set_xticks([0, 0.5, 1], ["0", "0.5", "1"])
     return lines

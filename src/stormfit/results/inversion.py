@@ -83,8 +83,8 @@ class Inversion(Printable):
 
     @property
     def constrained(self) -> Array:
-        """At each height, whether the data narrow the prior of the field across the first event's axis."""
-        return self.bands["x_kvm"].constrained
+        """At each height, whether the data constrain both components across the first event's axis."""
+        return self.bands["x_kvm"].constrained & self.bands["y_kvm"].constrained
 
     @property
     def shown(self) -> list[str]:
@@ -117,13 +117,13 @@ class Inversion(Printable):
         return TextTable(f"The field against height above the ground, from {self.name}", header, rows, note)
 
     def tables(self) -> list[TextTable]:
-        constrained = (
-            {LABELS[name]: name for name in self.shown} if self.joint else {"the field": "x_kvm"}
-        ).items()
         facts = [
             *(
-                [f"heights at which the data constrain {label} (km)", self.constrained_ranges(name) or "none"]
-                for label, name in constrained
+                [
+                    f"heights at which the data constrain {LABELS[n]} (km)",
+                    self.constrained_ranges(n) or "none",
+                ]
+                for n in self.shown
             ),
             ["probability of fair weather", f"{self.fair_weather_probability:.3f}"],
             *([f"height of {t} °C (km)".replace("-", "−"), f"{h:.2f}"] for t, h in self.isotherms_km.items()),

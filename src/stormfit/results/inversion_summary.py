@@ -61,17 +61,19 @@ def _bands(posterior: dict[str, Array], prior: dict[str, Array], noticed: Array)
     levels = {name: np.quantile(values, list(LEVELS.values()), axis=0) for name, values in posterior.items()}
     ends = {name: np.quantile(v, [LEVELS["low95"], LEVELS["high95"]], axis=0) for name, v in prior.items()}
 
-    def narrowed(name: str) -> Array:
-        together = ("x_kvm", "y_kvm") if name in ("x_kvm", "y_kvm") else (name,)
-        now, before = (np.linalg.norm([t[n][-1] - t[n][0] for n in together], axis=0) for t in (levels, ends))
+    def narrowed(*names: str) -> Array:
+        now, before = (np.linalg.norm([t[n][-1] - t[n][0] for n in names], axis=0) for t in (levels, ends))
         return now < _NARROWED * before
+
+    # The axes across the shower mean nothing to the cloud, so a narrow pair counts for both components.
+    across = dict.fromkeys(("x_kvm", "y_kvm"), narrowed("x_kvm", "y_kvm"))
 
     return {
         name: Band(
             **dict(zip(LEVELS, levels[name], strict=True)),
             prior_low95=ends[name][0],
             prior_high95=ends[name][1],
-            constrained=noticed & narrowed(name),
+            constrained=noticed & (narrowed(name) | across.get(name, False)),
         )
         for name in posterior
     }
@@ -93,10 +95,7 @@ def _warnings(target: Target, found: Inversion, shortfalls: Sequence[str]) -> It
             "with a larger --max-steps, which resumes them."
         )
     if not any(band.constrained.any() for band in found.bands.values()):
-        yield (
-            "The data do not narrow the prior at any height. These bands show the prior, and are no "
-            "measurement of the field."
-        )
+        yield "The data do not narrow the prior at any height, so these bands do not measure the field."
     if chance(found.chi2, found.n_data) < _IMPROBABLE:
         yield (
             f"The fit is poor: the best sample has χ² = {found.chi2:.1f} for {found.n_data} values, so the "
