@@ -10,6 +10,8 @@ from drawn import artists, layout_faults, panel, words
 import stormfit
 from stormfit import Run, Site
 from stormfit.inference.problem import build_problem
+from stormfit.optimise.saturation import lower_bounds
+from stormfit.parallel import computing
 from stormfit.plots.corner import corner_groups
 from stormfit.results.names import bound_text, with_error
 from stormfit.results.posterior import Interval
@@ -48,6 +50,15 @@ def test_the_bound_is_where_the_profile_has_risen_by_four(strong):
     held = run_with({"value": bound, "fixed": True}, max_field_kvm=200.0)
     refit = stormfit.fit(result.events[0].event, held)
     assert refit.minima[0].cost == pytest.approx(4, abs=1.5)
+
+
+def test_a_bound_never_excludes_the_value_that_it_stands_for(strong):
+    result = strong[0]
+    with computing():
+        problem = build_problem([result.events[0].event], result.run)
+        weak = 0.5 * result.lower_bounds[NAME]
+        x = problem.space.point(result.values | {NAME: weak})
+        assert lower_bounds(problem.about(problem.space.point(result.values)), x) == {NAME: weak}
 
 
 def test_a_well_measured_strength_has_no_bound_and_no_warning():

@@ -81,7 +81,9 @@ def _lower_bound(problem: Problem, name: str, best: Array) -> float | None:
         return None
     inside = int(np.argmax(roots <= 1))
     crossing = [inside, inside - 1]
-    return float(np.interp(1, roots[crossing], strengths[crossing])) if inside else 0.0
+    # The profile has no prior on strong fields, and keeps the model's error of the best fit. So it can fall
+    # below that fit's cost, but that is no ground to exclude the best value itself.
+    return float(min(np.interp(1, roots[crossing], strengths[crossing]), best[column])) if inside else 0.0
 
 
 def lower_bounds(problem: Problem, best: Array) -> dict[str, float]:
