@@ -128,7 +128,7 @@ def commands(event, folder, repeats, max_steps):
         "a fit": "stormfit.workflows.fit, lmfit",
         "a fit with plots": "stormfit.workflows.fit, lmfit, stormfit.plots.gallery",
     }
-    floors["sample"] = "stormfit.workflows.sample, emcee, corner, stormfit.plots.gallery"
+    floors["sample"] = "stormfit.workflows.sample, emcee, stormfit.plots.gallery"
     rows = [(f"imports of {name}", import_seconds(modules), None, None) for name, modules in floors.items()]
     return [(name, o.seconds, target, o.peak_mb) for name, o, target in outcomes] + rows, notes
 

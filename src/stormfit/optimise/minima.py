@@ -142,7 +142,7 @@ def finished(problem: Problem, minima: list[LocalMinimum]) -> list[LocalMinimum]
         rivals = [
             replace(r, x=descend(problem.about(r.x), Points.at(r.x[None], 0.001), 4).x[0]) for r in rivals[:1]
         ]
-    best, settled = Reference.at(problem, first.x).polished()
+    best, settled = Reference.polished(problem, first.x)
     return [LocalMinimum(best.x, best.score, settled), *rivals]
 
 

@@ -46,9 +46,10 @@ class Reference:
             now = new
         return now
 
-    def polished(self) -> tuple["Reference", bool]:
-        """The minimum, and whether the steps came to rest."""
-        now = self.descended(1)
+    @classmethod
+    def polished(cls, problem: Problem, start: Array) -> tuple["Reference", bool]:
+        """The minimum below this start, and whether the steps came to rest."""
+        now = cls.at(problem, start).descended(1)
         x, _, settled = polish(now.problem, now.x, _POLISHED)
         new = now._towards(x)
         # A step that had to be cut short ends where the score is least, though the cost is not.
@@ -56,13 +57,18 @@ class Reference:
 
     def _towards(self, goal: Array) -> "Reference":
         """At the goal, or as far towards it as the score falls."""
-        if (whole := Reference.at(self.problem, goal)).score < self.score + _SLIGHT:
+        if whole := self._if_below(self.score + _SLIGHT, goal):
             return whole
         space = self.problem.space
         for share in _SHORTER_STEPS:
             between = space.move(self.x, share * space.step_between(self.x, goal))
             # A well damped step leads back to the floor of a curved valley, and hardly along it.
             x = descend(self.problem, Points.at(between[None], 0.3), 1).x[0]
-            if (part := Reference.at(self.problem, x)).score < self.score:
+            if part := self._if_below(self.score, x):
                 return part
         return self
+
+    def _if_below(self, score: float, x: Array) -> "Reference | None":
+        """A large event's error takes much memory, so a refused one is dropped before the next is made."""
+        trial = Reference.at(self.problem, x)
+        return trial if trial.score < score else None
