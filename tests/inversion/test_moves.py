@@ -9,7 +9,7 @@ from stormfit.geometry.frame import Site
 from stormfit.inversion.layers import CHARGED, FIELD, N_COLUMNS, SPREAD, TOP, UNUSED
 from stormfit.inversion.prior import FieldPrior, fields_at
 from stormfit.inversion.target import Target
-from stormfit.inversion.tempering import BETAS, LADDERS, Ladders, convergence, run_ladders
+from stormfit.inversion.tempering import BETAS, LADDERS, Ladders, _check_is_due, convergence, run_ladders
 
 PRIOR = FieldPrior(Site(), 14.0)
 
@@ -87,6 +87,11 @@ def test_ladders_that_disagree_have_not_converged(toy):
     assert not shortfalls()
     stacks[:, :3, 0, FIELD] *= -1
     assert any("R-hat" in text for text in shortfalls())
+
+
+def test_convergence_is_checked_however_long_the_chains_run():
+    checks = [blocks for blocks in range(10_000) if _check_is_due(blocks)]
+    assert np.diff([*checks, 10_000]).max() <= 60
 
 
 def test_a_top_is_a_step_or_a_ramp():

@@ -180,6 +180,11 @@ def _block(target: Target, guides: Guides, ladders: Ladders) -> Ladders:
     return Ladders(ladders.seed, blocks, showers, stacks, reference, surveyed, steps.mean(axis=1), *kept)
 
 
+def _check_is_due(blocks: int) -> bool:
+    """Checks grow rarer, up to a limit, since each one reads the whole chain."""
+    return blocks * BLOCK_STEPS >= _LEAST_STEPS and blocks % min(2 + 2 * (blocks // 30), 30) == 0
+
+
 def run_ladders(
     target: Target,
     ladders: Ladders,
@@ -190,9 +195,7 @@ def run_ladders(
     """Go on until the chains have converged with this many effective samples, or until ``max_steps``."""
     guides = None
     while ladders.step < max_steps:
-        # Checks grow rarer, since each one reads the whole chain.
-        due = ladders.step >= _LEAST_STEPS and ladders.blocks % (2 + 2 * (ladders.blocks // 30)) == 0
-        if due and not convergence(target, ladders).shortfalls(ess):
+        if _check_is_due(ladders.blocks) and not convergence(target, ladders).shortfalls(ess):
             break
         if guides is None or ladders.blocks in _RENEWALS:
             target = target.about(ladders.reference)
