@@ -45,7 +45,7 @@ def invert(
     max_steps: Annotated[
         int,
         typer.Option(metavar="N", help="Stop after this many steps, even if the chains have not converged."),
-    ] = 30_000,
+    ] = 60_000,
     overwrite: options.Overwrite = False,
     no_plots: options.NoPlots = False,
     **shortcuts: Any,

@@ -134,7 +134,7 @@ def invert(
     *,
     seed: int | None = None,
     ess: int = 200,
-    max_steps: int = 30_000,
+    max_steps: int = 60_000,
     runaway_share: float = 0.5,
     temperature: float | str | Path | None = None,
     out: str | Path | None = None,
