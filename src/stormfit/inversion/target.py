@@ -115,10 +115,11 @@ class Target:
 
     def about(self, points: Array) -> "Target":
         """With the model's error about a point, or its average about several, if the run asks for it."""
-        problem, most = self.problem, max(1, _MOST_AVERAGED_VALUES // self.problem.n_data)
-        values = self.values(np.atleast_2d(points)[:most])
+        problem = self.problem
         if not problem.wants_model_error:
             return self
+        most = max(1, _MOST_AVERAGED_VALUES // problem.n_data)
+        values = self.values(np.atleast_2d(points)[:most])
         return Target(replace(problem, datasets=tuple(d.about(values) for d in problem.datasets)), self.prior)
 
     def chi2(self, point: Array) -> float:

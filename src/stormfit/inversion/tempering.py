@@ -193,12 +193,14 @@ def run_ladders(
     after_block: Callable[[Ladders], None] = lambda ladders: None,
 ) -> Ladders:
     """Go on until the chains have converged with this many effective samples, or until ``max_steps``."""
-    guides = None
+    guides, reference = None, None
     while ladders.step < max_steps:
         if _check_is_due(ladders.blocks) and not convergence(target, ladders).shortfalls(ess):
             break
+        if ladders.reference is not reference:
+            reference = ladders.reference
+            target = target.about(reference)
         if guides is None or ladders.blocks in _RENEWALS:
-            target = target.about(ladders.reference)
             guides = Guides.about(target, ladders.surveyed)
         ladders = _block(target, guides, ladders)
         after_block(ladders)
